@@ -1,0 +1,19 @@
+"""The error that users see."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class InputError(ValueError):
+    """A bad job or input. The message names the place, the cause and the mend; the command exits with status 2."""
+
+
+def suggestion(word: str, choices: Iterable[str]) -> str:
+    """The sentence that follows "no such name": the nearest choice, or else all of them."""
+    by_lower = {choice.lower(): choice for choice in choices}
+    if nearest := get_close_matches(word.lower(), by_lower, n=1):
+        return f"Did you mean '{by_lower[nearest[0]]}'?"
+    names = list(by_lower.values())
+    if not names:
+        return "There is none to choose from."
+    return f"Choose from: {', '.join(names[:24])}{', ...' if len(names) > 24 else ''}."

@@ -1,0 +1,58 @@
+"""What flows through the chain: a Frame of Views."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from fractions import Fraction
+from typing import Any, Self
+
+import numpy as np
+
+from .camera import Camera
+from .picture import Picture
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class View:
+    """One camera at one instant. Its arrays are shared between threads: copy one before changing it."""
+
+    name: str
+    camera: Camera  # always of the colour's size
+    color: Picture
+    depth: np.ndarray | None = None  # float32 inverse depth, 1/Z; NaN is unknown; may be smaller than the colour
+    depth_range: tuple[float, float] = (0.0, 1.0)  # the inverse depths of levels 0 and 255; the second is larger
+    relative_depth: bool = False  # from an estimator, so its scale and offset may drift
+    holes: np.ndarray | None = None  # after warping, bool: what no source saw. Filling leaves this as it is
+    unfilled: np.ndarray | None = None  # bool: the holes still empty, with NaN depth. None once all are filled
+    sources: tuple[Camera, ...] = ()  # after warping, the cameras it was made from, the best first
+
+    @property
+    def depth_level(self) -> float:
+        """The inverse depth that one 8-bit level spans."""
+        return (self.depth_range[1] - self.depth_range[0]) / 255
+
+    def replace(self, **changes: Any) -> Self:
+        return replace(self, **changes)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Frame:
+    """The views of one instant."""
+
+    views: tuple[View, ...]
+    index: int = 0  # in the whole output, wherever the run began
+    time: Fraction = Fraction(0)  # seconds
+    targets: Mapping[str, Camera] = field(default_factory=dict)  # what `warp` is to render
+    # A stage's window, nearest first, as the previous stage left it. It is short at the clip's ends and at cuts.
+    before: tuple["Frame", ...] = ()
+    after: tuple["Frame", ...] = ()
+    # One entry for each intermediate map that is asked for. A stage adds its uint8 picture under the view's name.
+    maps: Mapping[str, dict[str, np.ndarray]] = field(default_factory=dict)
+
+    def view(self, name: str) -> View:
+        for view in self.views:
+            if view.name == name:
+                return view
+        raise KeyError(f"no view {name!r}: the frame has {', '.join(view.name for view in self.views)}")
+
+    def replace(self, **changes: Any) -> Self:
+        return replace(self, **changes)

@@ -1,0 +1,5 @@
+"""Bounds on what a job may ask for: far above real use, and there so that a typo fails at once."""
+
+MAX_SIDE = 32768
+MAX_PIXELS = 2**28
+MAX_CAMERAS = 4096

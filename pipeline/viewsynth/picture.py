@@ -1,0 +1,149 @@
+"""Colour, kept in the planes and bit depth it came in."""
+
+from dataclasses import dataclass, replace
+from typing import Literal, Self
+
+import cv2
+import numpy as np
+
+from .errors import InputError
+
+_RED_AND_BLUE_SHARES = {"bt601": (0.299, 0.114), "bt709": (0.2126, 0.0722), "bt2020": (0.2627, 0.0593)}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Sensor:
+    """How to develop a Bayer mosaic. The defaults describe one whose samples are ready to show."""
+
+    pattern: Literal["RGGB", "BGGR", "GRBG", "GBRG"]
+    black: float = 0.0
+    white: float | None = None  # the level that saturates; None is the format's peak
+    white_balance: tuple[float, float, float] | Literal["auto"] = (1.0, 1.0, 1.0)  # red, green and blue gains
+    gamma: float = 1.0  # linear samples are raised to 1 / gamma
+    color_matrix: tuple[tuple[float, ...], ...] | None = None  # balanced linear camera RGB to linear sRGB
+
+
+@dataclass(frozen=True, kw_only=True)
+class ColorFormat:
+    """What the planes of a picture mean. Samples are uint8 up to 8 bits, else uint16 with the value in the low bits."""
+
+    model: Literal["rgb", "yuv", "gray", "bayer"] = "rgb"
+    bits: int = 8
+    subsampling: tuple[int, int] = (1, 1)  # luma pixels to a chroma sample, across and down: 1 or 2 each
+    matrix: Literal["bt601", "bt709", "bt2020"] = "bt601"  # of YUV, and of the luma of RGB
+    full_range: bool = True  # only YUV is ever limited
+    transfer: int = 2  # this and `primaries` are H.273 codes, carried to the output; 2 is unspecified
+    primaries: int = 2
+    sensor: Sensor | None = None  # a mosaic has one
+
+    @property
+    def peak(self) -> int:
+        return (1 << self.bits) - 1
+
+    @property
+    def dtype(self) -> np.dtype:
+        return np.dtype(np.uint8 if self.bits <= 8 else np.uint16)
+
+    @property
+    def black(self) -> tuple[int, ...]:
+        """The sample of each plane where there is no light."""
+        if self.model == "yuv":
+            return tuple(round(level) for level in self._from_unit_rgb()[:3, 3])
+        return (0,) * (3 if self.model == "rgb" else 1)
+
+    def plane_shapes(self, size: tuple[int, int]) -> list[tuple[int, int]]:
+        """The rows and columns of each plane of a picture of this width and height."""
+        (width, height), (across, down) = size, self.subsampling
+        others = 2 if self.model in ("rgb", "yuv") else 0
+        return [(height, width)] + [(-(-height // down), -(-width // across))] * others
+
+    def _from_unit_rgb(self) -> np.ndarray:
+        """The affine map, 4 by 4, from RGB in 0..1 to samples. Grey is the luma of full-range YUV."""
+        if self.model == "rgb":
+            return np.diag([self.peak] * 3 + [1.0])
+        red, blue = _RED_AND_BLUE_SHARES[self.matrix]
+        luma, unit = np.array([red, 1 - red - blue, blue]), 2.0 ** (self.bits - 8)
+        rows = np.array([luma, ([0, 0, 1] - luma) / (2 - 2 * blue), ([1, 0, 0] - luma) / (2 - 2 * red)])
+        spans = np.full(3, self.peak) if self.full_range else unit * np.array([219, 224, 224])
+        affine = np.eye(4)
+        affine[:3, :3] = rows * spans[:, None]
+        affine[:3, 3] = 0 if self.full_range else 16 * unit, 128 * unit, 128 * unit
+        return affine
+
+
+@dataclass(frozen=True, eq=False)
+class Picture:
+    """Two-dimensional, C-contiguous planes: R, G, B; or Y, Cb, Cr; or one of grey or mosaic. Never changed in place."""
+
+    planes: tuple[np.ndarray, ...]
+    format: ColorFormat
+
+    @classmethod
+    def from_array(cls, array: np.ndarray, format: ColorFormat | None = None) -> Self:
+        """From (rows, columns) or (rows, columns, 3) samples; the inverse of `to_array`.
+
+        With no format, they are grey or RGB, in uint8 or uint16. With one, floats are rounded and clipped to it.
+        """
+        array = np.atleast_3d(array)
+        if format is None:
+            if array.dtype not in (np.uint8, np.uint16) or array.ndim != 3 or array.shape[2] not in (1, 3):
+                raise InputError(
+                    f"colour is {array.dtype} of shape {array.shape}. "
+                    "Give uint8 or uint16, as (rows, columns) or as (rows, columns, 3) in RGB order."
+                )
+            format = ColorFormat(model="rgb" if array.shape[2] == 3 else "gray", bits=8 * array.itemsize)
+        shapes = format.plane_shapes((array.shape[1], array.shape[0]))
+        planes = []
+        for plane, shape in zip(cv2.split(np.ascontiguousarray(array)), shapes, strict=True):
+            if plane.shape != shape:
+                plane = _halved(plane, shape, format.subsampling)
+            if plane.dtype != format.dtype:
+                plane = np.clip(np.rint(plane), 0, format.peak).astype(format.dtype)
+            planes.append(plane)
+        return cls(tuple(planes), format)
+
+    @property
+    def size(self) -> tuple[int, int]:
+        """Width and height."""
+        rows, columns = self.planes[0].shape
+        return columns, rows
+
+    def to_array(self, smooth: bool = False) -> np.ndarray:
+        """A new (rows, columns, planes) array. Small chroma is repeated, which loses nothing, or else interpolated."""
+        width, height = self.size
+        across, down = self.format.subsampling
+        method = cv2.INTER_LINEAR if smooth else cv2.INTER_NEAREST
+        planes = [self.planes[0]]
+        for plane in self.planes[1:]:
+            if plane.shape != (height, width):
+                plane = cv2.resize(plane, None, fx=across, fy=down, interpolation=method)[:height, :width]
+            planes.append(plane)
+        return cv2.merge(planes).reshape(height, width, -1)
+
+    def to_rgb(self) -> np.ndarray:
+        """Full-range RGB, (rows, columns, 3), at the picture's own bit depth."""
+        return self.converted(replace(self.format, model="rgb", subsampling=(1, 1), full_range=True)).to_array()
+
+    def luma(self) -> np.ndarray:
+        """Brightness as uint8, to guide a filter or find edges. It may be a plane of the picture itself."""
+        plane = cv2.cvtColor(self.to_array(), cv2.COLOR_RGB2GRAY) if self.format.model == "rgb" else self.planes[0]
+        return plane if self.format.bits == 8 else cv2.convertScaleAbs(plane, alpha=255 / self.format.peak)
+
+    def converted(self, format: ColorFormat) -> "Picture":
+        """The same colours in another model, matrix, range, subsampling or bit depth. Tags are not converted."""
+        if format == self.format:
+            return self
+        if "bayer" in (format.model, self.format.model):
+            raise InputError("the picture is a Bayer mosaic. Put a demosaic stage first in the chain.")
+        affine = format._from_unit_rgb() @ np.linalg.inv(self.format._from_unit_rgb())
+        if self.format.model == "gray":  # its chroma is neutral
+            neutral = 2.0 ** (self.format.bits - 1)
+            affine = affine @ np.array([[1, 0], [0, neutral], [0, neutral], [0, 1]])
+        samples = cv2.transform(self.to_array(smooth=True).astype(np.float32), affine[: len(format.black)])
+        return Picture.from_array(samples, format)
+
+
+def _halved(plane: np.ndarray, shape: tuple[int, int], subsampling: tuple[int, int]) -> np.ndarray:
+    extra_rows, extra_columns = shape[0] * subsampling[1] - plane.shape[0], shape[1] * subsampling[0] - plane.shape[1]
+    whole_blocks = cv2.copyMakeBorder(plane, 0, extra_rows, 0, extra_columns, cv2.BORDER_REPLICATE)
+    return cv2.resize(whole_blocks, shape[::-1], interpolation=cv2.INTER_AREA)

@@ -1,0 +1,43 @@
+"""The base class of every stage."""
+
+from typing import Any, ClassVar, Literal, TypeVar
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from .frame import Frame, View
+
+T = TypeVar("T")
+
+# What a chain can know of its frames before the first is read.
+Fact = Literal["color", "depth", "targets", "holes"]
+
+
+def parameter(default: T, description: str, *, minimum: float | None = None, maximum: float | None = None) -> T:
+    """Declare a stage's parameter. Validation, the reference, the schema and the preview's controls come from this."""
+    declared: Any = Field(default, description=description, ge=minimum, le=maximum)
+    return declared
+
+
+class Stage(BaseModel):
+    """Turns a Frame into a Frame. Override `process_view`, or `process` to see all the views together.
+
+    The docstring's first line is the stage's summary. One instance serves many threads, in any order of frames, so a
+    result must depend on nothing but the frame and its window. With nothing to do, return what came in.
+    """
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, defer_build=True)
+
+    # "color" is colour that is not a mosaic, "targets" are cameras still to be rendered, "holes" come from warping.
+    needs: ClassVar[tuple[Fact, ...]] = ()
+    gives: ClassVar[tuple[Fact, ...]] = ()
+    maps: ClassVar[tuple[str, ...]] = ()  # the intermediate maps that it can add to `Frame.maps`
+
+    def window(self) -> tuple[int, int]:
+        """How many frames it reads in `Frame.before` and `Frame.after`."""
+        return 0, 0
+
+    def process(self, frame: Frame) -> Frame:
+        return frame.replace(views=tuple(self.process_view(view, frame) for view in frame.views))
+
+    def process_view(self, view: View, frame: Frame) -> View:
+        raise NotImplementedError(f"{type(self).__name__} must override process_view or process")

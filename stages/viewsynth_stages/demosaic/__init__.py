@@ -1,0 +1,1 @@
+"""Stages that turn a Bayer mosaic into RGB."""

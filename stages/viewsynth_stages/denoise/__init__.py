@@ -1,0 +1,1 @@
+"""Stages that remove noise from depth."""

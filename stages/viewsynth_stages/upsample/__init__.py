@@ -1,0 +1,1 @@
+"""Stages that bring depth to the size of its colour."""

@@ -1,0 +1,1 @@
+"""Depth-image-based rendering, from any sources to any targets."""
