@@ -1,0 +1,55 @@
+"""How two cameras stand to each other, in the terms that warping needs."""
+
+import numpy as np
+
+from viewsynth import Camera
+
+_ROW_TOLERANCE = 0.01  # pixels that a point may leave its row, in a rig that counts as rectified
+
+
+def relative_pose(source: Camera, target: Camera) -> np.ndarray:
+    """The 3 by 4 matrix that takes a source ray and its inverse depth to the target's axes, up to that depth."""
+    offset = target.rotation @ (source.position - target.position)
+    return np.column_stack([target.rotation @ source.rotation.T, offset])
+
+
+def pixel_transfer(source: Camera, target: Camera) -> np.ndarray:
+    """Between pinholes, the 3 by 4 matrix that takes (x, y, 1, inverse depth) to a homogeneous target pixel."""
+    pose = relative_pose(source, target)
+    return target.K @ np.column_stack([pose[:, :3] @ np.linalg.inv(source.K), pose[:, 3]])
+
+
+def parallax(source: Camera, target: Camera) -> float:
+    """About how many source pixels a point moves for each unit of inverse depth."""
+    x, y, z = source.rotation @ (target.position - source.position)
+    if source.projection == "perspective":
+        z *= min(1.0, source.size[0] / 2 / source.K[0, 0])  # a move along the axis shows only towards the rim
+    return float(source.K[0, 0] * np.sqrt(x * x + y * y + z * z))
+
+
+def row_shift(source: Camera, target: Camera, nearest: float) -> tuple[float, float] | None:
+    """If points keep their row and move by `offset + rate * inverse depth`, that offset and rate."""
+    if not (source.is_pinhole and target.is_pinhole and source.size[1] == target.size[1]):
+        return None
+    transfer = pixel_transfer(source, target)
+    ideal = np.eye(3, 4)
+    ideal[0, 2:] = transfer[0, 2:]
+    width, height = source.size
+    error = np.abs(transfer - ideal) @ [width, height, 1, abs(nearest)]
+    if max(error[0], error[1], error[2] * max(width, height)) > _ROW_TOLERANCE:
+        return None
+    return float(transfer[0, 2]), float(transfer[0, 3])
+
+
+def transfer_points(
+    source: Camera, target: Camera, pixels: np.ndarray, depth: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Where source pixels (n, 2) of inverse depth (n,) land in the target, and their inverse depth there.
+
+    Points behind the target come out as NaN. Points at or past infinity, which MPEG's rigs have, are fine.
+    """
+    pose = relative_pose(source, target)
+    direction = source.rays(pixels) @ pose[:, :3].T + depth[:, None] * pose[:, 3]
+    landed, scale = target.project(direction @ target.rotation + target.position)
+    scale = np.where(scale > 1e-9, scale, np.nan)
+    return landed + 0 * scale[:, None], depth / scale

@@ -1,0 +1,98 @@
+"""Blends what several sources show of one target, a band of rows at a time so that the work stays in cache."""
+
+from collections.abc import Sequence
+from typing import Protocol
+
+import numpy as np
+
+from viewsynth import ColorFormat, Picture, in_bands, kernel
+
+NOTHING = np.float32(-1e30)  # the inverse depth where a source shows nothing: behind everything
+
+
+class Projection(Protocol):
+    """One source as the target sees it."""
+
+    def splat(self, top: int, out: np.ndarray) -> None:
+        """Write the inverse depth of the target's rows from `top` on."""
+
+    def add_color(self, top: int, depth: np.ndarray, weight: np.ndarray, sums: list[np.ndarray]) -> None:
+        """Fetch the colour of those rows through that depth, and add it to each plane's sum by weight."""
+
+
+def merge(
+    projections: Sequence[Projection],
+    priorities: Sequence[float],
+    tolerance: float,
+    size: tuple[int, int],
+    format: ColorFormat,
+) -> tuple[Picture, np.ndarray, np.ndarray]:
+    """The target's colour, inverse depth and holes. A source fades out as it falls `tolerance` behind the nearest."""
+    planes = [np.empty(shape, format.dtype) for shape in format.plane_shapes(size)]
+    depth, holes = np.empty(size[::-1], np.float32), np.empty(size[::-1], bool)
+    shares, black = np.array(priorities, np.float32), format.black
+    steps = [(1, 1)] + [format.subsampling] * (len(planes) - 1)
+
+    def band(top: int, bottom: int) -> None:
+        layers = np.empty((len(projections), bottom - top, size[0]), np.float32)
+        weights = np.empty_like(layers)
+        for projection, layer in zip(projections, layers, strict=True):
+            projection.splat(top, layer)
+        _weigh(layers, shares, np.float32(tolerance), weights, depth[top:bottom], holes[top:bottom])
+        parts = [plane[top // down : -(-bottom // down)] for plane, (_, down) in zip(planes, steps, strict=True)]
+        sums = [np.zeros(part.shape, np.float32) for part in parts]
+        for projection, layer, weight in zip(projections, layers, weights, strict=True):
+            projection.add_color(top, layer, weight, sums)
+        for total, part, step, empty in zip(sums, parts, steps, black, strict=True):
+            _store(total, holes[top:bottom], *step, np.float32(empty), np.float32(format.peak), part)
+
+    in_bands(band, size[1], band=32)
+    return Picture(tuple(planes), format), depth, holes
+
+
+@kernel
+def _weigh(
+    layers: np.ndarray, shares: np.ndarray, tolerance: float, weights: np.ndarray, depth: np.ndarray, holes: np.ndarray
+) -> None:
+    count, rows, width = layers.shape
+    nearest, total = np.empty(width, np.float32), np.empty(width, np.float32)
+    zero, one = np.float32(0), np.float32(1)
+    for y in range(rows):
+        mean, empty = depth[y], holes[y]
+        for x in range(width):
+            nearest[x], total[x], mean[x] = NOTHING, zero, zero
+        for s in range(count):
+            layer = layers[s, y]
+            for x in range(width):
+                nearest[x] = max(nearest[x], layer[x])
+        for s in range(count):
+            layer, weight, share = layers[s, y], weights[s, y], shares[s]
+            for x in range(width):
+                behind = min((nearest[x] - layer[x]) / tolerance, one)
+                agreement = one - behind * behind
+                weight[x] = share * agreement * agreement if layer[x] > NOTHING else zero
+                total[x] += weight[x]
+        for x in range(width):
+            empty[x] = total[x] == zero
+            total[x] = one / max(total[x], np.float32(1e-20))
+        for s in range(count):
+            layer, weight = layers[s, y], weights[s, y]
+            for x in range(width):
+                weight[x] *= total[x]
+                mean[x] += weight[x] * layer[x]
+        for x in range(width):
+            mean[x] = mean[x] if nearest[x] > NOTHING else np.float32(np.nan)
+
+
+@kernel
+def _store(
+    total: np.ndarray, holes: np.ndarray, across: int, down: int, black: float, peak: float, out: np.ndarray
+) -> None:
+    for y in range(out.shape[0]):
+        sums, empty, row = total[y], holes[y * down], out[y]
+        if across == 1:
+            for x in range(len(row)):
+                row[x] = np.int32(min(max(black if empty[x] else sums[x], np.float32(0)), peak) + np.float32(0.5))
+        else:
+            for x in range(len(row)):
+                row[x] = np.int32(min(max(black if empty[2 * x] else sums[x], np.float32(0)), peak) + np.float32(0.5))
