@@ -56,3 +56,21 @@ def in_bands(function: Callable[..., object], rows: int, *arguments: Any, band: 
         for helper in [helper for helper in helpers if not helper.cancel()]:
             helper.result()
         offer.clear()
+
+
+def on_first_compile(callback: Callable[[], None]) -> None:
+    """Call back once, when numba starts on a kernel that is not in its cache."""
+    from numba.core import event
+
+    class Listener(event.Listener):
+        told = False
+
+        def on_start(self, _: object) -> None:
+            if not self.told:
+                self.told = True
+                callback()
+
+        def on_end(self, _: object) -> None:
+            pass
+
+    event.register("numba:compile", Listener())

@@ -1,1 +1,42 @@
 """The command line. Each command imports its heavy modules when it runs, so that --help is quick."""
+
+import signal
+import sys
+
+import click
+
+from ..errors import InputError
+from .check import check
+from .demo import demo
+from .run import run
+from .stages import stages
+
+
+@click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
+@click.version_option(package_name="viewsynth")
+def commands() -> None:
+    """Render virtual viewpoints from video plus depth.
+
+    Start with `viewsynth demo`, or with `viewsynth render` on a clip of your own.
+    """
+
+
+for _command in run, check, stages, demo:
+    commands.add_command(_command)
+
+
+def main() -> None:
+    """Exit status 0 is done, 2 is a bad job or input, and 1 is anything else."""
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # stop as cleanly as on Ctrl-C
+    try:
+        commands()
+    except InputError as error:
+        click.echo(f"error: {error}", err=True)
+        sys.exit(2)
+    except OSError as error:
+        place = f"{error.filename}: " if error.filename else ""
+        click.echo(f"error: {place}{error.strerror or error}", err=True)
+        sys.exit(1)
+    except MemoryError:
+        click.echo("error: out of memory. Try fewer --threads, fewer targets or a lighter preset.", err=True)
+        sys.exit(1)

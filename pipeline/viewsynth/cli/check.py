@@ -1,0 +1,45 @@
+"""`viewsynth check`."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import click
+
+from .options import PATH, frames_option, job_options
+
+
+@click.command()
+@click.argument("job", type=PATH)
+@job_options
+@frames_option
+def check(job: Path, overrides: Sequence[str], plugins: Sequence[Path], frames: slice | None) -> None:
+    """Validate a job, probe its inputs and print the plan."""
+    from ..engine.plan import Plan
+    from ..job import load_job
+    from ..registry import Registry
+    from .progress import notify
+
+    with Plan(load_job(job, overrides, Registry(plugins))) as plan:
+        span = plan.span(frames)
+        outputs = plan.outputs(span, threads=1)
+        sections = {
+            "inputs": [source.describe() for source in plan.inputs.values()],
+            "targets": [
+                f"{name}: {camera.size[0]}x{camera.size[1]} {camera.projection}, "
+                f"at ({', '.join(f'{value + 0:.4g}' for value in camera.position)})"
+                for name, camera in plan.rig.targets(span.start).items()
+            ],
+            "chain": [],
+            "outputs": [str(path) for path in outputs.paths],
+        }
+        for step in plan.steps:
+            changed = step.stage.model_dump(exclude_defaults=True) if step.where else {}
+            details = [f"{key}={value}" for key, value in changed.items()]
+            if any(step.stage.window()):
+                details.append("(reads {} frames before and {} after)".format(*step.stage.window()))
+            sections["chain"].append(" ".join([step.name, *details]))
+        for title, lines in sections.items():
+            click.echo(f"{title}:" + "".join(f"\n  {line}" for line in lines or ["none"]))
+        click.echo(f"frames: {span.start}:{span.stop} of {plan.rig.frames}, at {float(plan.rig.rate):g} a second")
+        for notice in *plan.notices, *outputs.notices:
+            notify(notice)

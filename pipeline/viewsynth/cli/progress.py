@@ -1,0 +1,82 @@
+"""What a run prints: notices, a bar or plain lines, and the closing summary."""
+
+import sys
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from datetime import timedelta
+from pathlib import Path
+from typing import Any
+
+import click
+
+from ..engine.runner import Report
+from ..kernels import on_first_compile
+
+_SECONDS_BETWEEN_LINES = 5
+_MOST_PATHS = 8
+
+
+class _Progress:
+    """Counts frames, and hands a line of rate and time left to `show`."""
+
+    def __init__(self, show: Callable[[int, int, str], None]) -> None:
+        self.show = show
+        self.total = self.done = self.saved = 0
+        self.start = time.monotonic()
+
+    def begin(self, total: int, saved: int) -> None:
+        self.total, self.done, self.saved, self.start = total, saved, saved, time.monotonic()
+        self.show(saved, total, "")
+
+    def advance(self, frames: int) -> None:
+        self.done += frames
+        rate = (self.done - self.saved) / max(time.monotonic() - self.start, 1e-6)
+        left = timedelta(seconds=round((self.total - self.done) / rate))
+        self.show(self.done, self.total, f"{rate:.1f} fps, {left} left")
+
+
+def _plain_lines() -> Callable[[int, int, str], None]:
+    due = time.monotonic()
+
+    def show(done: int, total: int, pace: str) -> None:
+        nonlocal due
+        if pace and done < total and time.monotonic() >= due:
+            click.echo(f"frame {done} of {total}, {pace}", err=True)
+            due = time.monotonic() + _SECONDS_BETWEEN_LINES
+
+    return show
+
+
+def _bar(stack: ExitStack) -> Callable[[int, int, str], None]:
+    from rich.console import Console
+    from rich.progress import BarColumn, MofNCompleteColumn, Progress
+
+    columns: tuple[Any, ...] = "rendering", BarColumn(), MofNCompleteColumn(), "{task.description}"
+    bar = stack.enter_context(Progress(*columns, console=Console(stderr=True), transient=True, refresh_per_second=4))
+    task = bar.add_task("", total=None)
+    return lambda done, total, pace: bar.update(task, completed=done, total=total, description=pace)
+
+
+def notify(notice: str) -> None:
+    print(f"note: {notice}", file=sys.stderr)  # through sys.stderr, which the bar redirects to above itself
+
+
+@contextmanager
+def watched() -> Iterator[Report]:
+    on_first_compile(lambda: notify("compiling kernels for this machine; later runs skip this"))
+    with ExitStack() as stack:
+        progress = _Progress(_bar(stack) if sys.stderr.isatty() else _plain_lines())
+        yield Report(notify=notify, advance=progress.advance, begin=progress.begin)
+
+
+def summary(report: Report, stages: Sequence[str], paths: Sequence[Path]) -> str:
+    count, seconds = report.rendered, report.timings.seconds
+    lines = [f"rendered {count} frame{'s' * (count != 1)} in {report.seconds:.1f} s ({count / report.seconds:.1f} fps)"]
+    for name in dict.fromkeys(["read", *stages, "pack", "write", "join"]):
+        if name in seconds and count:
+            lines.append(f"  {name:22} {seconds[name]:7.2f} s {1000 * seconds[name] / count:9.1f} ms a frame")
+    lines += [f"wrote {path}" for path in paths[:_MOST_PATHS]]
+    if len(paths) > _MOST_PATHS:
+        lines.append(f"and {len(paths) - _MOST_PATHS} more")
+    return "\n".join(lines)

@@ -1,0 +1,35 @@
+"""`viewsynth stages`."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import click
+
+from ..errors import InputError
+from .options import plugin_option
+
+
+@click.command()
+@click.argument("name", required=False)
+@plugin_option
+def stages(name: str | None, plugins: Sequence[Path]) -> None:
+    """List the stages, or describe one and its parameters."""
+    from ..reference import parameters, summary, traits
+    from ..registry import Registry
+
+    registry, text = Registry(plugins), click.HelpFormatter(max_width=120)
+    if name:
+        stage = registry.get(name)
+        text.write_text(f"{name}: {summary(stage)}\n\n{traits(stage)}")
+        if declared := parameters(stage):
+            with text.section("Parameters"):
+                text.write_dl([(f"{p.name}: {p.shown_default}", f"{p.description} [{p.allowed}]") for p in declared])
+    else:
+        rows = []
+        for each in registry.names():
+            try:
+                rows.append((each, summary(registry.get(each))))
+            except InputError as error:  # one broken plug-in must not hide the rest
+                rows.append((each, f"unusable: {error}"))
+        text.write_dl(rows)
+    click.echo(text.getvalue(), nl=False)

@@ -1,0 +1,112 @@
+"""Long jobs: frames are rendered in chunks, each saved whole or not at all, and joined at the end."""
+
+import re
+import shutil
+import uuid
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from ..errors import InputError
+from ..media.outputs import Outputs
+from . import manifest
+from .plan import Plan
+from .stream import Timings, all_cores, deliver
+
+if TYPE_CHECKING:
+    from .runner import Report, Settings
+
+_LONGEST_CHUNK = 240
+_SHORTEST_CHUNK = 24
+_CHUNKS_WANTED = 8
+
+
+def run_in_chunks(plan: Plan, outputs: Outputs, frames: range, settings: "Settings", report: "Report") -> None:
+    with _work_folder(outputs.paths[0], settings.resume) as folder:
+        saved = manifest.read(folder)
+        usual = min(max(-(-len(frames) // _CHUNKS_WANTED), _SHORTEST_CHUNK), _LONGEST_CHUNK)
+        length = settings.chunk or (saved["chunk"] if saved else usual)
+        record = manifest.describe(plan, settings.plugins, frames, length)
+        if saved:
+            manifest.check_unchanged(folder, saved, record)
+        else:
+            _begin(folder, record)
+        for partial in folder.glob("*.partial"):
+            shutil.rmtree(partial, ignore_errors=True)
+
+        chunks = [frames[start : start + length] for start in range(0, len(frames), length)]
+        remaining = [chunk for chunk in chunks if not chunk_folder(folder, chunk).is_dir()]
+        report.rendered = sum(map(len, remaining))
+        if report.rendered < len(frames):
+            report.notify(f"resuming: {len(frames) - report.rendered} of {len(frames)} frames are saved in {folder}")
+        report.begin(len(frames), len(frames) - report.rendered)
+        if remaining and (settings.workers or settings.scheduler):
+            from .cluster import render_on_cluster
+
+            render_on_cluster(plan, frames, remaining, folder, settings, report)
+        else:
+            for chunk in remaining:
+                threads = settings.threads or all_cores()
+                render_chunk(plan, outputs, chunk, folder, threads, report.timings, report.advance)
+        # An input that changed under the run would leave chunks that do not belong together.
+        manifest.check_unchanged(folder, record, manifest.describe(plan, settings.plugins, frames, length))
+        with report.timings.of("join"):
+            outputs.join([chunk_folder(folder, chunk) for chunk in chunks])
+
+
+def chunk_folder(folder: Path, chunk: range) -> Path:
+    return folder / f"frames-{chunk.start:08}-{chunk.stop:08}"
+
+
+def render_chunk(
+    plan: Plan,
+    outputs: Outputs,
+    chunk: range,
+    folder: Path,
+    threads: int,
+    timings: Timings,
+    advance: Callable[[int], None],
+) -> None:
+    """Save one chunk. Two workers may race to do so: both make the same pixels, and the first rename stands."""
+    whole = chunk_folder(folder, chunk)
+    partial = whole.with_name(f"{whole.name}.{uuid.uuid4().hex}.partial")
+    partial.mkdir()
+    try:
+        with outputs.open_chunk(chunk, partial) as write:
+            deliver(plan, chunk, threads, timings, outputs.prepare, write, advance)
+        manifest.sync_folder(partial)
+        try:
+            partial.rename(whole)
+        except OSError:
+            if not whole.is_dir():
+                raise
+        manifest.sync_folder(folder)
+    finally:
+        shutil.rmtree(partial, ignore_errors=True)
+
+
+def _begin(folder: Path, record: dict[str, object]) -> None:
+    if any(path.name != f"{manifest.NAME}.partial" for path in folder.iterdir()):
+        raise InputError(f"{folder}: this folder holds files but no {manifest.NAME}. Move or delete it.")
+    manifest.write(folder, record)
+
+
+@contextmanager
+def _work_folder(output: Path, keep_on_failure: bool) -> Iterator[Path]:
+    """A folder for the chunks, beside the first output. It goes when the job is done."""
+    name = re.sub(r"[^\w.-]", "_", output.name) + ("" if keep_on_failure else f".{uuid.uuid4().hex[:8]}")
+    folder = output.with_name(f"{name}.chunks")
+    made = [parent for parent in folder.parents if not parent.exists()]
+    folder.mkdir(parents=True, exist_ok=True)
+    try:
+        yield folder
+    except BaseException:
+        if not keep_on_failure:
+            shutil.rmtree(folder, ignore_errors=True)
+            with suppress(OSError):
+                for parent in made:
+                    parent.rmdir()
+        raise
+    # Renamed first, so that a kill during the deletion cannot leave half a chunk to be resumed from.
+    shutil.rmtree(folder.rename(folder.with_name(f".{folder.name}.{uuid.uuid4().hex[:8]}")), ignore_errors=True)

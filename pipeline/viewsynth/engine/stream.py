@@ -1,0 +1,172 @@
+"""Streams frames through the chain: in order, on all cores, holding only the windows and a short queue."""
+
+import os
+import threading
+import time
+from collections import Counter, deque
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
+from concurrent.futures import Executor, Future, ThreadPoolExecutor
+from contextlib import contextmanager
+from functools import partial
+from itertools import chain as concatenate
+from typing import NamedTuple, TypeVar
+
+import cv2
+
+from ..errors import InputError
+from ..frame import Frame
+from ..job import Step
+from ..kernels import Pool
+from .cuts import Thumbnails, is_cut, thumbnails
+from .plan import Plan
+
+T = TypeVar("T")
+
+_MOST_AHEAD = 8  # frames at work between two windows; further threads share those frames' bands
+
+
+def all_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+class Timings:
+    """Seconds spent on each kind of work, summed over threads."""
+
+    def __init__(self) -> None:
+        self.seconds: Counter[str] = Counter()
+        self._lock = threading.Lock()
+
+    @contextmanager
+    def of(self, name: str) -> Iterator[None]:
+        start = time.perf_counter()
+        yield
+        with self._lock:
+            self.seconds.update({name: time.perf_counter() - start})
+
+
+class _Item(NamedTuple):
+    frame: Frame
+    look: Thumbnails  # of the input, for finding cuts
+
+
+def run_step(step: Step, frame: Frame) -> Frame:
+    """One stage on one frame, with the stage and frame named in whatever it raises."""
+    try:
+        result = step.stage.process(frame)
+    except InputError as error:
+        raise InputError(f"{step.name}, frame {frame.index}: {error}") from error
+    except Exception as error:
+        error.add_note(f"in stage {step.name}, at frame {frame.index}")
+        raise
+    if not isinstance(result, Frame) or None in result.views:
+        raise InputError(f"{step.name} returned no frame or view. End its process or process_view with a return.")
+    return result.replace(before=(), after=())
+
+
+def stream(
+    plan: Plan, frames: range, threads: int, timings: Timings, finish: Callable[[Frame], T]
+) -> Generator[T, None, None]:
+    """`finish` of each processed frame. It runs on the pool too."""
+    cv2.setNumThreads(0)  # the pool is the only source of parallel work
+    segments = _segments(plan.steps)
+    spans = [frames]
+    for segment in segments[:0:-1]:
+        before, after = segment[0].stage.window()
+        spans.insert(0, range(max(spans[0].start - before, 0), min(spans[0].stop + after, plan.rig.frames)))
+
+    def read(pending: Callable[[], Frame]) -> _Item:
+        with timings.of("read"):
+            frame = pending()
+            return _Item(frame, thumbnails(frame) if len(segments) > 1 else ())
+
+    def reading() -> Iterator[Callable[[], _Item]]:
+        for index in spans[0]:
+            with timings.of("read"):
+                pending = plan.fetch(index)
+            yield partial(read, pending)
+
+    def work(steps: Sequence[Step], source: Callable[[], _Item]) -> _Item:
+        frame, look = source()
+        for step in steps:
+            with timings.of(step.name):
+                frame = run_step(step, frame)
+        return _Item(frame, look)
+
+    pool, ahead = Pool(threads), min(threads, _MOST_AHEAD)
+    try:
+        sources = reading()
+        for segment, following, span in zip(segments, segments[1:], spans[1:], strict=False):
+            done = in_order(pool, map(partial(partial, work, segment), sources), ahead)
+            sources = _with_windows(done, span, *following[0].stage.window())
+        last = partial(partial, lambda source: finish(work(segments[-1], source).frame))
+        yield from in_order(pool, map(last, sources), ahead)
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def deliver(
+    plan: Plan,
+    frames: range,
+    threads: int,
+    timings: Timings,
+    prepare: Callable[[Frame], T],
+    write: Callable[[T], None],
+    advance: Callable[[int], None],
+) -> None:
+    """Render `frames` and write them, while this thread decodes and another encodes."""
+
+    def timed(name: str, function: Callable[..., T], value: object) -> T:
+        with timings.of(name):
+            return function(value)
+
+    prepared = stream(plan, frames, threads, timings, partial(timed, "pack", prepare))
+    with ThreadPoolExecutor(1, "viewsynth-write") as writer:
+        try:
+            for _ in in_order(writer, (partial(timed, "write", write, item) for item in prepared), 2):
+                advance(1)
+        finally:
+            prepared.close()
+
+
+def in_order(executor: Executor, tasks: Iterable[Callable[[], T]], ahead: int) -> Iterator[T]:
+    """The tasks' results, with up to `ahead` later ones under way while each is waited for."""
+    pending: deque[Future[T]] = deque()
+    for task in tasks:
+        pending.append(executor.submit(task))
+        while pending and (len(pending) > ahead or pending[0].done()):
+            yield pending.popleft().result()
+    while pending:
+        yield pending.popleft().result()
+
+
+def _segments(steps: Sequence[Step]) -> list[list[Step]]:
+    """Runs of steps that one thread can take a frame through. All but the first begin with a step that has a window."""
+    segments: list[list[Step]] = [[]]
+    for step in steps:
+        if any(step.stage.window()):
+            segments.append([])
+        segments[-1].append(step)
+    return segments
+
+
+def _with_windows(items: Iterable[_Item], span: range, before: int, after: int) -> Iterator[Callable[[], _Item]]:
+    """The items of `span`, each with its neighbours from the same shot."""
+    held: deque[tuple[_Item, int] | None] = deque([None] * (before + after + 1), before + after + 1)
+    shot = 0
+    for item in concatenate(items, [None] * after):
+        if item and held[-1] and is_cut(held[-1][0].look, item.look):
+            shot += 1
+        held.append(item and (item, shot))
+        if held[before] and held[before][0].frame.index in span:
+            yield _windowed(list(held), before)
+
+
+def _windowed(held: list[tuple[_Item, int] | None], middle: int) -> Callable[[], _Item]:
+    centre = held[middle]
+    assert centre
+    item, shot = centre
+    earlier, later = (
+        tuple(entry[0].frame for entry in side if entry and entry[1] == shot)
+        for side in (reversed(held[:middle]), held[middle + 1 :])
+    )
+    return lambda: _Item(item.frame.replace(before=earlier, after=later), item.look)
