@@ -1,0 +1,82 @@
+"""What every reader offers: frames of planes, by number."""
+
+from collections.abc import Callable, Mapping
+from fractions import Fraction
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from ..errors import InputError
+from ..limits import MAX_PIXELS, MAX_SIDE
+from ..picture import ColorFormat
+from .paths import shown
+
+Planes = tuple[np.ndarray, ...]
+
+
+class Orientation(NamedTuple):
+    """How a stored frame is turned upright: transposed first, then mirrored."""
+
+    transposed: bool = False
+    right_to_left: bool = False
+    bottom_to_top: bool = False
+
+    def apply(self, plane: np.ndarray) -> np.ndarray:
+        if self.transposed:
+            import cv2
+
+            plane = cv2.transpose(plane)  # many times faster than copying numpy's transposed view
+        return plane[:: -1 if self.bottom_to_top else 1, :: -1 if self.right_to_left else 1]
+
+    def swap(self, pair: tuple[int, int]) -> tuple[int, int]:
+        """A width and height, or the like, as they are when upright."""
+        return (pair[1], pair[0]) if self.transposed else pair
+
+
+class Clip:
+    """The frames of a file, or of a sequence of files, as they are stored."""
+
+    size: tuple[int, int]
+    frames: int
+    format: ColorFormat
+    dtype: np.dtype  # the format's, or float32 for samples that have no full scale
+    storage: str  # a few words on how it is stored
+    rate: Fraction | None = None
+    orientation = Orientation()
+    pixel_aspect = Fraction(1)
+    is_video = False
+    has_audio = False
+    side_data: Mapping[str, bytes] = {}  # of a video's first frame, by FFmpeg's names
+    is_still = False  # one picture, named on its own
+    range_is_assumed = False  # YUV video that does not say whether it is limited
+
+    def __init__(self, path: Path, files: list[Path]) -> None:
+        self.path = path
+        self.files = tuple(files)
+
+    def fetch(self, index: int) -> Callable[[], Planes]:
+        """Do what must be done in order. The result does the rest, on any thread; its planes may be strided."""
+        raise NotImplementedError
+
+    def timestamp(self, index: int) -> Fraction | None:
+        """When a frame is shown, in seconds on the file's own clock, if it has one."""
+        return None
+
+    def close(self) -> None:
+        """Let go of whatever is held open."""
+
+    def error(self, message: str) -> InputError:
+        return InputError(f"{shown(self.path)}: {message}")
+
+
+def check_size(path: Path, size: tuple[int, int]) -> None:
+    if not (min(size) >= 1 and max(size) <= MAX_SIDE and size[0] * size[1] <= MAX_PIXELS):
+        raise InputError(
+            f"{shown(path)}: its frames are {size[0]}x{size[1]}. "
+            f"Give frames of 1 to {MAX_SIDE} pixels a side, and at most {MAX_PIXELS} in all."
+        )
+
+
+def unreadable(path: Path, error: OSError) -> InputError:
+    return InputError(f"{shown(path)} cannot be read: {error.strerror}. Check the path and its permissions.")

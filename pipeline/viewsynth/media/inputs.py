@@ -1,0 +1,183 @@
+"""One camera's files, as Views."""
+
+import math
+from collections.abc import Callable, Sequence
+from fractions import Fraction
+from typing import Literal
+
+import cv2
+import numpy as np
+
+from ..camera import Camera
+from ..errors import InputError
+from ..frame import View
+from .clip import Clip
+from .color import ColorReader
+from .depth import DepthReader, robust_range
+from .footage import Footage, open_clip
+from .pairing import pair_by_index, pair_by_time
+from .paths import shown
+from .record3d import stored_lens
+from .specs import DepthSpec, InputSpec
+
+_USUAL_RATE = Fraction(25)  # of pictures and headerless files, unless the job gives one
+_OPPOSITE = {"left": "right", "right": "left", "top": "bottom", "bottom": "top"}
+
+
+class Input:
+    """Probes and checks the files at once, and reads any frame on demand."""
+
+    def __init__(self, name: str, spec: InputSpec, length: Literal["equal", "shortest"] = "equal") -> None:
+        self.name = name
+        self.notices: list[str] = []
+        self.camera: Camera | None = None  # a lens stored in the file
+        self.depth: Footage | None = None
+        self.depth_size: tuple[int, int] | None = None
+        self.depth_range: tuple[float, float] | None = None
+        self.unscaled = False
+        self._clips: list[Clip] = []
+        try:
+            self._probe(spec, length == "shortest")
+        except InputError as error:
+            self.close()
+            raise InputError(f"{name}: {error}") from error
+        self.notices = [f"{name}: {notice}" for notice in self.notices]
+        self.files = tuple(file for clip in self._clips for file in clip.files)
+
+    def _probe(self, spec: InputSpec, shortest: bool) -> None:
+        clip = open_clip(spec.color.path, spec.color)
+        self._clips.append(clip)
+        lens = stored_lens(clip.files[0]) if clip.is_video else None
+        depth, depth_half = spec.depth, spec.packing and spec.packing.removeprefix("depth-")
+        if lens is not None and not (depth and depth.path not in (None, spec.color.path)):
+            depth, depth_half = depth or DepthSpec.model_validate({}), depth_half or "left"
+            depth = depth.model_copy(update={"encoding": depth.encoding or "hue"})
+        self.color = Footage(clip, spec.color, depth_half and _OPPOSITE[depth_half])
+        self._color_reader = ColorReader(self.color, spec.color)
+        self.size, self.format, self.rate = self.color.size, self._color_reader.format, self.color.rate
+        self.pixel_aspect = 1 / clip.pixel_aspect if clip.orientation.transposed else clip.pixel_aspect
+        if lens is not None and depth_half:
+            self.camera = Camera(self.size, lens)
+        self._first = 0
+        self._depth_frames: Sequence[int] = range(self.color.frames)
+        if depth_half:
+            self._read_packed_depth(spec, depth or DepthSpec.model_validate({}), depth_half)
+        elif depth:
+            self._read_depth_file(spec, depth, shortest)
+        self.frames = len(self._depth_frames)
+
+    def _read_packed_depth(self, spec: InputSpec, depth: DepthSpec, half: str) -> None:
+        clip = self.color.clip
+        if depth.path not in (None, spec.color.path) or depth.start not in (0, spec.color.start):
+            raise clip.error("with packing, depth is in the colour's own frames. Remove the depth's path and start.")
+        if self.format.sensor:
+            raise clip.error("a mosaic cannot share its frames with depth. Remove packing or bayer.")
+        depth = depth.model_copy(update={"start": spec.color.start, "range": depth.range or spec.color.range})
+        self._use_depth(Footage(clip, depth, half), depth)
+
+    def _read_depth_file(self, spec: InputSpec, depth: DepthSpec, shortest: bool) -> None:
+        if depth.path is None:
+            raise InputError("depth has no path. Give one; or if it is half of each colour frame, set packing.")
+        self._clips.append(open_clip(depth.path, depth, self.color.clip.size))
+        footage = Footage(self._clips[-1], depth)
+        if not depth.camera:
+            self._turn_like_color(footage)
+        if spec.pair == "time":
+            self._first, self._depth_frames = pair_by_time(self.color, footage, shortest)
+        else:
+            self._first, self._depth_frames = pair_by_index(self.color, footage, shortest, self.notices)
+        self._use_depth(footage, depth)
+
+    def _turn_like_color(self, depth: Footage) -> None:
+        """Estimators drop a phone's rotation tag, some after applying it and some not. The shape tells which."""
+
+        def lean(size: tuple[int, int]) -> float:
+            return math.log(size[0] / size[1])
+
+        name, turn = shown(depth.clip.path), self.color.orientation
+        is_sideways = lean(self.size) * lean(depth.size) < -0.01
+        if any(turn) and not any(depth.orientation):
+            if is_sideways and turn.transposed:
+                depth.orientation, is_sideways = turn, False
+                self.notices.append(f"{name} has no rotation tag, and is turned upright as the colour is.")
+            elif not turn.transposed or abs(lean(depth.size)) < 0.1:
+                self.notices.append(f"the colour has a rotation tag and {name} has none: it is taken to be upright.")
+        sizes = f"colour is {self.size[0]}x{self.size[1]} but depth is {depth.size[0]}x{depth.size[1]} ({name})"
+        if is_sideways and abs(lean(self.size) + lean(depth.size)) < 0.1:
+            raise InputError(f"{sizes}, so one lies on its side. Turn it upright.")
+        if min(abs(lean(self.size) + math.log(shape) - lean(depth.size)) for shape in (1, self.pixel_aspect)) > 0.05:
+            self.notices.append(f"{sizes}. The depth is stretched over the same field of view.")
+
+    def _use_depth(self, footage: Footage, spec: DepthSpec) -> None:
+        self.depth, self._depth_reader = footage, DepthReader(footage, spec, self.notices)
+        self.depth_range, self.unscaled = self._depth_reader.range, self._depth_reader.unscaled
+        (width, height), (depth_width, depth_height) = self.size, footage.size
+        if spec.camera:  # about as many samples as were measured, over the colour's field of view
+            scale = min(1, math.sqrt(depth_width * depth_height / (width * height)))
+            depth_width, depth_height = math.ceil(width * scale - 1e-6), math.ceil(height * scale - 1e-6)
+        self.depth_size = min(depth_width, width), min(depth_height, height)
+
+    def describe(self) -> str:
+        text = f"{self.size[0]}x{self.size[1]} {self.color.clip.storage}"
+        if self.format.sensor:
+            text += f" {self.format.sensor.pattern}"
+        elif self.format.model == "yuv":
+            text += f" {self.format.matrix} {'full' if self.format.full_range else 'limited'}"
+        text += f", {self.frames} frame{'s' * (self.frames != 1)}"
+        if self.rate:
+            text += f" at {float(self.rate):.5g} fps"
+        if self.depth:
+            width, height = self.depth.size
+            text += f"; {self._depth_reader.encoding} depth {width}x{height} {self.depth.clip.storage}"
+        return f"{self.name}: {text}"
+
+    def time(self, index: int) -> Fraction:
+        """Seconds from frame 0. Past the end, it goes on at the clip's rate."""
+        first, timestamp = self.color.timestamp(self._first), self.color.timestamp(self._first + index)
+        return index / _USUAL_RATE if first is None or timestamp is None else timestamp - first
+
+    @property
+    def audio_start(self) -> Fraction | None:
+        """Where frame 0 is on the clock of the colour file's sound. None if it has none, or is played at another rate."""
+        clip = self.color.clip
+        if not clip.has_audio or self.rate != clip.rate:
+            return None
+        return clip.timestamp(clip.frames - self.color.frames + self._first)
+
+    def fetch(self, index: int, camera: Camera, depth_camera: Camera | None = None) -> Callable[[], View]:
+        """Do what must be done in order, which is decoding video. The result does the rest, on any thread."""
+        if not 0 <= index < self.frames:
+            raise IndexError(f"{self.name} has no frame {index}: it has {self.frames}")
+        load_color = self._color_reader.fetch(self._first + index)
+        if self.depth is None:
+            return lambda: View(name=self.name, camera=camera, color=load_color())
+        reader = self._depth_reader
+        load_depth = reader.fetch(self._depth_frames[index], depth_camera or camera)
+
+        def load() -> View:
+            depth = self._fitted(load_depth(), camera, depth_camera)
+            return View(
+                name=self.name,
+                camera=camera,
+                color=load_color(),
+                depth=depth,
+                depth_range=reader.declared_range(depth_camera or camera) or robust_range(depth),
+                relative_depth=reader.encoding == "relative",
+            )
+
+        return load
+
+    def _fitted(self, depth: np.ndarray, camera: Camera, depth_camera: Camera | None) -> np.ndarray:
+        """Depth over the colour's field of view, and no larger than the colour."""
+        assert self.depth and self.depth_size
+        if depth_camera:
+            from .registration import register
+
+            return register(depth, depth_camera.resized(self.depth.size), camera.resized(self.depth_size))
+        if self.depth.size != self.depth_size:
+            return cv2.resize(depth, self.depth_size, interpolation=cv2.INTER_NEAREST_EXACT)
+        return depth
+
+    def close(self) -> None:
+        for clip in self._clips:
+            clip.close()

@@ -1,0 +1,58 @@
+"""FFmpeg's names for planar samples, known here without importing it."""
+
+import re
+from dataclasses import replace
+from typing import Literal
+
+import numpy as np
+
+from ..picture import ColorFormat, Picture
+
+_SUBSAMPLING = {"420": (2, 2), "422": (2, 1), "440": (1, 2), "444": (1, 1)}
+_PLANAR = re.compile(r"(?:yuv(j?)(420|422|440|444)p|(gray|yuv400p)|gbrp)(?:(9|10|12|14|16)(?:le)?)?")
+
+# The H.273 code of each matrix, and the transfer codes of HDR: PQ and HLG.
+MATRIX_CODES = {"bt709": 1, "bt601": 6, "bt2020": 9}
+HDR_TRANSFERS = (16, 18)
+
+
+def planar_format(name: str) -> ColorFormat | None:
+    """What a name such as yuv420p10le, gray or gbrp stands for; None if it is not of that kind."""
+    match = _PLANAR.fullmatch(name.lower())
+    if not match:
+        return None
+    jpeg, chroma, gray, bits = match.groups()
+    if chroma:
+        return ColorFormat(model="yuv", bits=int(bits or 8), subsampling=_SUBSAMPLING[chroma], full_range=bool(jpeg))
+    return ColorFormat(model="gray" if gray else "rgb", bits=int(bits or 8))
+
+
+def planar_name(format: ColorFormat) -> str:
+    """The inverse of `planar_format`. A mosaic is stored as grey."""
+    chroma = next(name for name, steps in _SUBSAMPLING.items() if steps == format.subsampling)
+    stem = {"yuv": f"yuv{chroma}p", "rgb": "gbrp"}.get(format.model, "gray")
+    return stem if format.bits == 8 else f"{stem}{format.bits}le"
+
+
+def usual_matrix(size: tuple[int, int]) -> Literal["bt601", "bt709"]:
+    """The matrix that players assume for untagged YUV."""
+    return "bt709" if size[0] >= 1280 or size[1] > 576 else "bt601"
+
+
+def converted(picture: Picture, format: ColorFormat) -> Picture:
+    """`Picture.converted`, without arithmetic where the samples stay as they are. A mosaic counts as grey."""
+    own = picture.format
+    if own.model == "bayer":
+        own = ColorFormat(model="gray", bits=own.bits)
+    if (own.bits, own.full_range) == (format.bits, format.full_range):
+        same_colors = own.model != "yuv" or (own.matrix, own.subsampling) == (format.matrix, format.subsampling)
+        if own.model == format.model and same_colors:
+            return Picture(picture.planes, format)
+        if (own.model, format.model) == ("gray", "yuv"):
+            neutral = np.full(format.plane_shapes(picture.size)[1], format.black[1], format.dtype)
+            return Picture((picture.planes[0], neutral, neutral), format)
+    return Picture(picture.planes, own).converted(format)
+
+
+def as_rgb(format: ColorFormat, bits: int) -> ColorFormat:
+    return replace(format, model="rgb", bits=bits, subsampling=(1, 1), full_range=True)

@@ -1,0 +1,219 @@
+"""Video files, indexed by their timestamps so that any frame can be found exactly."""
+
+import os
+import re
+import struct
+from bisect import bisect_left, bisect_right
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from fractions import Fraction
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import av
+import numpy as np
+
+from ..picture import ColorFormat, Sensor
+from .clip import Clip, Orientation, Planes, check_size
+from .ffmpeg import open_container, plane_views
+from .pixel_formats import planar_format, planar_name, usual_matrix
+
+_MATRICES: dict[int, Any] = {1: "bt709", 4: "bt601", 5: "bt601", 6: "bt601", 7: "bt709", 9: "bt2020", 10: "bt2020"}
+_FULL_RANGE = 2
+_KEPT_FOR_PLAYING_BACKWARDS = 16
+
+
+class VideoClip(Clip):
+    is_video = True
+
+    def __init__(self, path: Path, files: list[Path]) -> None:
+        super().__init__(path, files)
+        self._open()
+        try:
+            self._index()
+            self._describe(self._frame(0))
+        except BaseException:
+            self.close()
+            raise
+
+    def _open(self) -> None:
+        self._container = open_container(self.files[0])
+        cover_art = av.stream.Disposition.attached_pic
+        streams = [stream for stream in self._container.streams.video if not stream.disposition & cover_art]
+        if not streams or streams[0].codec_context is None:
+            self._container.close()
+            raise self.error("there is no video in it that can be decoded. Give another file.")
+        self._stream = streams[0]
+        self._stream.thread_type, self._stream.thread_count = "AUTO", min(os.cpu_count() or 1, 4)
+        self._decoded: Iterator[tuple[int, av.VideoFrame]] = iter(())
+        self._next: int | None = None  # the frame that `_decoded` gives next
+        self._kept: dict[int, av.VideoFrame] = {}
+
+    def _index(self) -> None:
+        """Read every packet's timestamp, which is quick beside decoding and the only count that can be trusted."""
+        stream, stamps, keys = self._stream, [], []
+        try:
+            for packet in self._container.demux(stream):
+                if packet.size and packet.is_keyframe:
+                    keys.append(packet.pts)
+                if packet.size and keys and not packet.is_discard:
+                    stamps.append(packet.pts)
+        except av.FFmpegError as error:
+            raise self.error(f"it is damaged after frame {len(stamps)}. Replace it.") from error
+        if not stamps or self._is_cut_short():
+            raise self.error(f"it is cut short after {len(stamps)} frames. Copy or export it again.")
+        # Bare streams and AVI do not store when a reordered frame is shown: their frames are counted from the start.
+        guessed = self._container.format.name == "avi" and stream.codec_context.has_b_frames
+        self._is_timed = not guessed and None not in stamps and None not in keys and len(set(stamps)) == len(stamps)
+        self._keys: list[Any] = sorted(keys) if self._is_timed else []
+        # A clip that was cut from a longer one may open with frames that depend on what was left behind.
+        self._stamps: list[Any] = sorted(s for s in stamps if s >= self._keys[0]) if self._is_timed else stamps
+        self.frames = len(self._stamps)
+        self._tick = Fraction(str(stream.time_base))
+        self._find_rate()
+
+    def _is_cut_short(self) -> bool:
+        length, name = self.files[0].stat().st_size, self._container.format.name
+        if name.startswith("mov"):
+            entries = self._stream.index_entries
+            return len(entries) > 0 and entries[-1].pos + entries[-1].size > length
+        with self.files[0].open("rb") as file:
+            head = file.read(128)
+        if name == "avi":
+            return int.from_bytes(head[4:8], "little") in range(length, 2**32 - 1)
+        # Matroska's one segment states its length, unless it was streamed: then that is all ones.
+        segment = re.search(rb"\x18\x53\x80\x67\x01(?!\xff)(.{7})", head, re.DOTALL)
+        return segment is not None and segment.end() + int.from_bytes(segment[1]) > length
+
+    def _find_rate(self) -> None:
+        """A steady rate that fits every timestamp is exact where they are not: Matroska rounds to milliseconds."""
+        stream = self._stream
+        stated = [Fraction(str(rate)) for rate in (stream.guessed_rate, stream.average_rate, stream.base_rate) if rate]
+        self.rate, self._is_steady = stated[0] if stated else Fraction(25), True
+        if not self._is_timed or self.frames == 1:
+            return
+        seconds = (np.array(self._stamps) - self._stamps[0]) * float(self._tick)
+        for rate in stated:
+            error = np.abs(seconds - np.arange(self.frames) / float(rate)).max()
+            if error <= min(self._tick, 1 / rate / 4):
+                self.rate = rate
+                return
+        self.rate, self._is_steady = Fraction((self.frames - 1) / seconds[-1]).limit_denominator(1001), False
+
+    def timestamp(self, index: int) -> Fraction:
+        assert self.rate
+        if self._is_steady:
+            return (self._stamps[0] * self._tick if self._is_timed else 0) + index / self.rate
+        last = min(index, self.frames - 1)
+        return self._stamps[last] * self._tick + (index - last) / self.rate
+
+    def _describe(self, frame: av.VideoFrame) -> None:
+        self.size, self._pixel_format = (frame.width, frame.height), frame.format.name
+        check_size(self.path, self.size)
+        self.storage = f"{self._stream.codec_context.codec.canonical_name} {self._pixel_format}"
+        self.has_audio = any(stream.codec_context for stream in self._container.streams.audio)
+        self.pixel_aspect = Fraction(str(self._stream.sample_aspect_ratio or 1))
+        stored = planar_format(self._pixel_format.replace("yuva", "yuv").replace("gbrap", "gbrp"))
+        format = stored or _nearest_planar(frame.format)
+        self._convert_to = None if stored or format.sensor else planar_name(format)
+        if format.model == "yuv":
+            self.range_is_assumed = not frame.color_range and not format.full_range
+            matrix = _MATRICES.get(frame.colorspace, usual_matrix(self.size))
+            format = replace(format, matrix=matrix, full_range=format.full_range or frame.color_range == _FULL_RANGE)
+        self.format = replace(format, transfer=int(frame.color_trc) or 2, primaries=int(frame.color_primaries) or 2)
+        self.dtype = np.dtype(np.float32) if self._pixel_format == "grayf32le" else format.dtype
+        if self.dtype == np.float32:
+            self._convert_to = None
+        self.side_data = {data.type.name: bytes(data) for data in frame.side_data}
+        if "DISPLAYMATRIX" in self.side_data:
+            # A stored pixel (x, y) is shown at (a x + c y, b x + d y).
+            a, b, _, c, d = struct.unpack_from("5i", self.side_data["DISPLAYMATRIX"])
+            self.orientation = Orientation(True, c < 0, b < 0) if abs(b) > abs(a) else Orientation(False, a < 0, d < 0)
+
+    def fetch(self, index: int) -> Callable[[], Planes]:
+        frame = self._frame(index)
+        if (frame.width, frame.height, frame.format.name) != (*self.size, self._pixel_format):
+            raise self.error(
+                f"at frame {index} it changes from {self.size[0]}x{self.size[1]} {self._pixel_format} to "
+                f"{frame.width}x{frame.height} {frame.format.name}. Convert it to one size and format."
+            )
+        return partial(self._planes, frame)
+
+    def _planes(self, frame: av.VideoFrame) -> Planes:
+        if self._convert_to:  # by a reformatter of its own, since two threads may hold the same frame
+            frame = av.video.reformatter.VideoReformatter().reformat(frame, format=self._convert_to, threads=1)
+        return plane_views(frame, self.dtype)
+
+    def _frame(self, index: int) -> av.VideoFrame:
+        if index in self._kept:
+            return self._kept[index]
+        keep = _KEPT_FOR_PLAYING_BACKWARDS if index + 1 in self._kept else 1
+        key = bisect_right(self._keys, self._stamps[index]) - 1
+        is_ahead = self._next is not None and self._next <= index
+        if is_ahead and (key < 0 or bisect_left(self._stamps, self._keys[key]) <= (self._next or 0) + 8):
+            found = self._decode_to(index, keep)
+        else:
+            found = False
+        # A seek may land late, and a "key" frame may not stand alone: try further and further back.
+        for earlier in sorted({max(key - step, 0) for step in (0, 1, 4, 16, key)}, reverse=True):
+            if not found:
+                self._seek(earlier)
+                found = self._decode_to(index, keep)
+        if not found:
+            raise self.error(f"frame {index} is damaged and cannot be decoded. Replace the file.")
+        return self._kept[index]
+
+    def _seek(self, key: int) -> None:
+        try:
+            if key:
+                self._container.seek(self._keys[key], stream=self._stream)
+        except av.FFmpegError:
+            key = 0
+        if not key:  # seeking to the very start is not reliable in every container
+            self.close()
+            self._open()
+        self._decoded = self._decode()
+
+    def _decode(self) -> Iterator[tuple[int, av.VideoFrame]]:
+        """The sound frames from the next key frame on, with their numbers."""
+        count, has_begun = 0, False
+        for packet in self._container.demux(self._stream):
+            has_begun = has_begun or packet.is_keyframe
+            for frame in self._stream.decode(packet) if has_begun else ():
+                number = bisect_left(self._stamps, frame.pts or 0) if self._is_timed else count
+                count += 1
+                if not frame.is_corrupt and (not self._is_timed or self._stamps[number : number + 1] == [frame.pts]):
+                    yield number, frame
+
+    def _decode_to(self, index: int, keep: int) -> bool:
+        self._kept, self._next = {}, None
+        try:
+            for number, frame in self._decoded:
+                if index - keep < number <= index:
+                    self._kept[number] = frame
+                if number >= index:
+                    self._next = number + 1
+                    break
+        except av.FFmpegError:
+            return False
+        return index in self._kept
+
+    def close(self) -> None:
+        self._decoded, self._kept = iter(()), {}
+        self._container.close()
+
+
+def _nearest_planar(layout: av.VideoFormat) -> ColorFormat:
+    """The planar format that holds all of a packed, paletted or big-endian one."""
+    if mosaic := re.fullmatch(r"bayer_(\w{4})(8|16le)", layout.name):
+        pattern: Any = mosaic[1].upper()
+        return ColorFormat(model="bayer", bits=8 if mosaic[2] == "8" else 16, sensor=Sensor(pattern=pattern))
+    deepest = max(component.bits for component in layout.components)
+    bits = next((bits for bits in (8, 10, 12) if deepest <= bits), 16)
+    if layout.is_rgb or layout.has_palette:
+        return ColorFormat(bits=bits)
+    if len(layout.components) < 3:
+        return ColorFormat(model="gray", bits=bits)
+    across, down = min(4 // layout.chroma_width(4), 2), min(4 // layout.chroma_height(4), 2)
+    return ColorFormat(model="yuv", bits=bits, subsampling=(across, down), full_range=False)
