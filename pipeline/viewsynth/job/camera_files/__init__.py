@@ -1,0 +1,63 @@
+"""Camera files of other programs. Each reader converts to our geometry, and is imported only when it is needed."""
+
+import re
+from dataclasses import replace
+from importlib import import_module
+from pathlib import Path
+
+from ...errors import InputError
+from ...limits import MAX_CAMERAS
+from ..model import CameraFileSpec
+from ..text import is_folder, is_number, read_text, rows
+from .entry import Calibration, Entry
+
+__all__ = ["Calibration", "Entry", "read_cameras"]
+
+_TABLES = ("vsrs", "msr", "htm", "matrix", "middlebury")  # the other kinds have a module each
+
+
+def read_cameras(spec: CameraFileSpec) -> Calibration:
+    if is_folder(spec.path):
+        spec = spec.model_copy(update={"path": spec.path / "images.txt", "format": "colmap"})
+    text = read_text(spec.path)
+    kind = spec.format or _kind(text, spec.path)
+    if kind != "vsrs" and spec.rotation != "world_to_camera":
+        raise InputError(f"{spec.path}: rotation is a switch for VSRS files, and this is {kind}. Remove it.")
+    module = import_module(".tables" if kind in _TABLES else f".{kind}", __name__)
+    calibration: Calibration = getattr(module, f"read_{kind}")(text, spec)
+    if not 1 <= len(calibration.entries) <= MAX_CAMERAS:
+        raise InputError(
+            f"{spec.path}: holds {len(calibration.entries)} cameras, read as a file of kind {kind}. "
+            f"Give one with 1 to {MAX_CAMERAS}, or name its format."
+        )
+    if spec.behind:  # the same rays, mirrored through the origin, have the scene in front
+        entries = {name: replace(entry, position=0.0 - entry.position) for name, entry in calibration.entries.items()}
+        return replace(calibration, entries=entries)
+    return calibration
+
+
+def _kind(text: str, path: Path) -> str:
+    start = text.lstrip()[:1]
+    if start == "{":
+        return "miv" if '"cameras"' in text else "opencv"
+    if start in ("%", "<") or path.suffix.lower() in (".yml", ".yaml"):
+        return "opencv"
+    if path.name.lower() in ("cameras.txt", "images.txt") and re.search(
+        r"PINHOLE|RADIAL|OPENCV|IMAGE_ID|\.[a-zA-Z]", text
+    ):
+        return "colmap"
+    if re.search(r"(?i)\bcam0\s*=", text):
+        return "middlebury"
+    table = [words for _, words in rows(text)]
+    if not table or not all(is_number(word.replace(",", ".")) for words in table for word in words):
+        return "vsrs"
+    if len(table[0]) == 8:
+        return "htm"
+    if sum(map(len, table)) <= 16:
+        return "matrix"
+    if not path.name.lower().startswith("calibparams"):
+        raise InputError(
+            f"{path}: could be an MSR file or a VSRS file with numbers for names, and they differ in meaning. "
+            "Say which, as in file: {path: ..., format: msr}."
+        )
+    return "msr"

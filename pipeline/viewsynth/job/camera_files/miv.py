@@ -1,0 +1,129 @@
+"""The camera JSON of RVS and of MPEG Immersive Video."""
+
+import math
+from pathlib import Path
+from typing import Any, Literal, Self
+
+from pydantic import ConfigDict, Field, model_validator
+
+from ...errors import InputError
+from ...media.specs import Far, Rate, Size, Spec
+from ..document import Document
+from ..geometry import from_omaf
+from ..model import CameraFileSpec, Coordinate, Name, Positive, Vector
+from ..text import is_file, parse_json, quoted
+from .entry import Calibration, Entry, lens
+
+_RVS_INFINITY = 1000
+
+
+class MivFile(Spec):
+    model_config = ConfigDict(extra="ignore")
+
+    Version: Name = "4.0"
+    Content_name: Name = ""
+    Fps: Rate | None = None
+    cameras: list[dict[str, Any]]
+
+
+class MivCamera(Spec):
+    model_config = ConfigDict(extra="ignore")
+
+    name: Name = Field(alias="Name")
+    Position: Vector
+    Rotation: Vector
+    Resolution: Size
+    Projection: Literal["Perspective", "Equirectangular"]
+    Focal: tuple[Positive, Positive] | None = None
+    Principle_point: tuple[Coordinate, Coordinate] | None = None
+    Hor_range: tuple[Coordinate, Coordinate] = (-180, 180)
+    Ver_range: tuple[Coordinate, Coordinate] = (-90, 90)
+    Crop_region: tuple[int, int, int, int] | None = None
+    Depth_range: tuple[float, Far] | None = None
+    HasInvalidDepth: bool | None = None
+    BitDepthColor: int = Field(8, ge=8, le=32)
+    BitDepthDepth: int = Field(8, ge=8, le=32)
+    DepthColorSpace: Literal["YUV420", "YUV400"] = "YUV420"
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.Projection == "Perspective" and not (self.Focal and self.Principle_point):
+            raise ValueError("a perspective camera needs Focal and Principle_point. Add them")
+        (x, y, width, height), (across, down) = self.crop, self.Resolution
+        if not (0 <= x < x + width <= across and 0 <= y < y + height <= down):
+            raise ValueError("Crop_region is not inside Resolution. Give [x, y, width, height]")
+        return self
+
+    @property
+    def crop(self) -> tuple[int, int, int, int]:
+        return self.Crop_region or (0, 0, *self.Resolution)
+
+
+def read_miv(
+    text: str, spec: CameraFileSpec, for_rvs: bool = False, forced: dict[str, Any] | None = None
+) -> Calibration:
+    """`forced` keys replace every camera's own."""
+    document = Document(parse_json(text, spec.path), str(spec.path), spec.path.parent)
+    file = document.validated(MivFile, document.data)
+    for_rvs = for_rvs or file.Version.startswith(("2", "3"))  # TMIV reads only version 4
+    beside = spec.path.parent
+    folders = [spec.folder] if spec.folder else [beside, beside / spec.path.stem, beside / file.Content_name]
+    entries = {}
+    for index, keys in enumerate(file.cameras):
+        camera, where = (
+            document.validated(MivCamera, keys | (forced or {}), ("cameras", index)),
+            document.where("cameras", index),
+        )
+        if camera.name in entries:
+            raise InputError(f"{where}: a camera called {quoted(camera.name)} came before. Rename one.")
+        rotation, position = from_omaf(camera.Position, camera.Rotation)
+        x, y, width, height = camera.crop
+        fx, fy = camera.Focal or (1, 1)
+        cx, cy = camera.Principle_point or (0, 0)  # counted from the picture's corner, not from a pixel's centre
+        rate = {"rate": str(file.Fps)} if file.Fps else {}
+        entries[camera.name] = Entry(
+            where=where,
+            size=(width, height),
+            K=lens(fx, fy, cx - x - 0.5, cy - y - 0.5),
+            sphere=_sphere(camera) if camera.Projection == "Equirectangular" else None,
+            rotation=rotation,
+            position=position,
+            color=_video(camera, "texture", _pixel_format("YUV420", camera.BitDepthColor), folders) | rate,
+            depth=_video(camera, "depth", _pixel_format(camera.DepthColorSpace, camera.BitDepthDepth), folders)
+            | rate
+            | _depth_meaning(camera, for_rvs),
+        )
+    return Calibration(entries, [spec.path])
+
+
+def _sphere(camera: MivCamera) -> tuple[tuple[float, float], tuple[float, float]]:
+    def cropped(degrees: tuple[float, float], start: int, length: int, whole: int) -> tuple[float, float]:
+        low, high = degrees  # the picture begins at the high end
+        return low + (high - low) * (whole - start - length) / whole, high - (high - low) * start / whole
+
+    (x, y, width, height), (across, down) = camera.crop, camera.Resolution
+    return cropped(camera.Hor_range, x, width, across), cropped(camera.Ver_range, y, height, down)
+
+
+def _pixel_format(color_space: str, bits: int) -> str:
+    if bits == 32:
+        return "grayf32le"
+    return ("gray" if color_space == "YUV400" else "yuv420p") + (f"{bits}le" if bits > 8 else "")
+
+
+def _video(camera: MivCamera, kind: str, pixel_format: str, folders: list[Path]) -> dict[str, Any]:
+    width, height = camera.crop[2:]
+    paths = [folder / f"{camera.name}_{kind}_{width}x{height}_{pixel_format}.yuv" for folder in folders]
+    path = next(filter(is_file, paths), paths[0])
+    return {"path": str(path), "size": [width, height], "pixel_format": pixel_format}
+
+
+def _depth_meaning(camera: MivCamera, for_rvs: bool) -> dict[str, Any]:
+    if camera.BitDepthDepth == 32:
+        return {"encoding": "metric"}
+    meaning: dict[str, Any] = {"encoding": "inverse"}
+    if camera.Depth_range:
+        near, far = camera.Depth_range
+        meaning |= {"near": near, "far": math.inf if for_rvs and far == _RVS_INFINITY else far}
+    has_invalid = for_rvs if camera.HasInvalidDepth is None else camera.HasInvalidDepth
+    return meaning | ({"invalid": 0} if has_invalid else {})

@@ -1,0 +1,49 @@
+"""A job as YAML again."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from .load import Job
+from .yaml_text import scalar
+
+_PATH_KEYS = ("path", "color", "depth", "file", "poses", "folder")
+
+
+class _Dumper(yaml.SafeDumper):
+    def ignore_aliases(self, data: Any) -> bool:
+        return True
+
+    def represent_text(self, text: str) -> yaml.Node:
+        """PyYAML quotes by YAML 1.1, which would let `1e3` come back as a number."""
+        return self.represent_scalar("tag:yaml.org,2002:str", text, None if scalar(text) == text else "'")
+
+
+_Dumper.add_representer(str, _Dumper.represent_text)
+
+
+def job_yaml(job: Job, folder: Path | None = None) -> str:
+    """The text of a job file that means the same when it is saved in `folder`, or with no folder, anywhere."""
+
+    def moved(typed: str) -> str:
+        path = job.folder / os.path.expanduser(typed)  # noqa: PTH111
+        path = path.parent.resolve() / path.name
+        if folder is None or path.parts[:2] != folder.resolve().parts[:2]:
+            return path.as_posix()  # nothing is gained by climbing to the root
+        return Path(os.path.relpath(path, folder.resolve())).as_posix()
+
+    def with_moved_paths(value: Any, is_path: bool) -> Any:
+        if isinstance(value, dict):
+            return {key: with_moved_paths(item, key in _PATH_KEYS) for key, item in value.items()}
+        if isinstance(value, list):
+            return [with_moved_paths(item, is_path) for item in value]
+        return moved(value) if is_path and isinstance(value, str) else value
+
+    document = {"version": 1} | job.document
+    for key in {"cameras", "inputs", "outputs"} & document.keys():
+        document[key] = with_moved_paths(document[key], key == "outputs")
+    if isinstance(chain := document.get("chain"), str) and job.folder / chain in job.files:
+        document["chain"] = moved(chain)
+    return yaml.dump(document, Dumper=_Dumper, sort_keys=False, default_flow_style=None, allow_unicode=True, width=120)

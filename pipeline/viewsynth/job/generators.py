@@ -1,0 +1,126 @@
+"""The cameras of `between`, `stereo`, `row` and `sweep`."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from typing import Self
+
+import numpy as np
+
+from ..camera import Camera
+from ..errors import InputError
+from .geometry import reframed, turned_towards
+from .model import Between, Parallax, Row, Stereo, Sweep
+
+Track = Callable[[int], Camera]  # a camera at each output frame
+Views = Callable[[int], tuple[Camera, ...]]
+DepthRange = Callable[[], tuple[float, float]]  # inverse depths, far and near; it may have to read a frame
+
+_DIVERGENCE: dict[type, float] = {Stereo: 2.0, Row: 12.0, Sweep: 6.0}  # percent
+_CONVERGENCE = 0.5
+_DEEPEST_DOLLY = 0.5  # of the way to the nearest thing
+
+
+def between(spec: Between, first: Track, second: Track) -> Views:
+    if first(0).projection != second(0).projection:
+        raise InputError("one camera is a panorama and the other is not. Give two of a kind.")
+
+    @lru_cache(maxsize=1)
+    def views(a: Camera, b: Camera) -> tuple[Camera, ...]:
+        b = reframed(b, a.size)
+        return tuple(reframed(_blended(a, b, share), spec.size) for share in spec.shares())
+
+    views(first(0), second(0))
+    return lambda index: views(first(index), second(index))
+
+
+def _blended(a: Camera, b: Camera, share: float) -> Camera:
+    if share in (0, 1):
+        return b if share else a
+    start, end = (np.array(camera.distortion or [0.0] * 8) for camera in (a, b))
+    return replace(
+        a,
+        K=a.K + share * (b.K - a.K),
+        rotation=turned_towards(a.rotation, b.rotation, share),
+        position=a.position + share * (b.position - a.position),
+        distortion=tuple(start + share * (end - start)),
+    )
+
+
+@dataclass(frozen=True)
+class _Spread:
+    """How far apart the outermost views are, and the inverse depth that stands still among them."""
+
+    baseline: float
+    still: float
+
+    @classmethod
+    def of(cls, spec: Parallax, camera: Camera, depth_range: DepthRange) -> Self:
+        baseline, still = spec.baseline, None if spec.distance is None else 1 / spec.distance
+        if baseline is None or still is None:
+            far, near = _usable(depth_range())
+            if baseline is None:
+                pixels = _divergence(spec) * camera.size[0]
+                baseline = pixels / (camera.K[0, 0] * (near - far))
+            if still is None:
+                still = far + (near - far) * (_CONVERGENCE if spec.convergence is None else spec.convergence)
+        return cls(baseline, still)
+
+    def shifted(self, camera: Camera, right: float, down: float = 0.0) -> Camera:
+        """Moved by shares of the baseline. The principal point follows, so views stay parallel and rectified."""
+        if not (right or down):
+            return camera
+        step = np.array([right, down, 0]) * self.baseline
+        K = camera.K.copy()
+        K[:2, 2] += K[:2, :2] @ step[:2] * self.still
+        return replace(camera, K=K, position=camera.position + camera.rotation.T @ step)
+
+
+def _divergence(spec: Parallax) -> float:
+    return (_DIVERGENCE[type(spec)] if spec.divergence is None else spec.divergence) / 100
+
+
+def _usable(depth_range: tuple[float, float]) -> tuple[float, float]:
+    far, near = depth_range
+    if not 0 < near < math.inf or math.isnan(far):
+        raise InputError("the first frame has no usable depth. Give baseline and distance, in scene units.")
+    # Nothing is beyond infinity, and a flat first frame must not send the views miles apart.
+    return min(max(far, 0.0), 0.95 * near), near
+
+
+def row(spec: Stereo | Row, track: Track, depth_range: DepthRange) -> Views:
+    if isinstance(spec, Stereo):
+        shares = {"both": [-0.5, 0.5], "left": [-1.0, 0.0], "right": [0.0, 1.0]}[spec.eyes]
+    else:
+        shares = [n / (spec.views - 1) - 0.5 for n in range(spec.views)]
+    spread = _Spread.of(spec, reframed(track(0), spec.size), depth_range)
+
+    @lru_cache(maxsize=1)
+    def views(camera: Camera) -> tuple[Camera, ...]:
+        return tuple(spread.shifted(reframed(camera, spec.size), share) for share in shares)
+
+    return lambda index: views(track(index))
+
+
+def sweep(spec: Sweep, track: Track, depth_range: DepthRange, period: float) -> Views:
+    spread = _Spread.of(spec, reframed(track(0), spec.size), depth_range)
+    travel = spread.baseline
+    if spec.motion == "dolly" and spec.baseline is None:
+        far, near = _usable(depth_range())
+        # At the frame's side, half a width from the axis, near things gain on far ones by the divergence.
+        travel = min(2 * _divergence(spec) / (near - far), _DEEPEST_DOLLY / near)
+    zooms = spec.convergence is not None or spec.distance is not None
+    if spec.motion == "dolly" and zooms and travel * spread.still >= 1:
+        raise InputError("the dolly passes the depth that is to stay still. Give a shorter baseline.")
+
+    def view(index: int) -> tuple[Camera, ...]:
+        camera, angle = reframed(track(index), spec.size), 2 * math.pi * (index / period % 1)
+        if spec.motion != "dolly":
+            down = -math.cos(angle) / 2 if spec.motion == "orbit" else 0.0
+            return (spread.shifted(camera, math.sin(angle) / 2, down),)
+        forward, K = travel * (1 - math.cos(angle)) / 2, camera.K.copy()
+        K[:2, :2] *= 1 - forward * spread.still * zooms
+        return (replace(camera, K=K, position=camera.position + forward * camera.rotation[2]),)
+
+    return view

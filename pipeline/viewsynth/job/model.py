@@ -1,0 +1,259 @@
+"""The keys of a job file. Those of inputs and outputs are in media/specs.py."""
+
+from itertools import pairwise
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from ..limits import MAX_CAMERAS
+from ..media.specs import JobPath, Rate, Size, Spec
+
+MAX_FRAMES = 10**8
+
+# What a bare value after a generator's name stands for. After the others it is the camera.
+SHORTHANDS = {"between": "cameras", "sweep": "motion", "path": "keys"}
+
+
+def _short_for(model: Any, key: str, short: Any) -> BeforeValidator:
+    """Let a bare value, of type `short`, stand for {key: value}."""
+
+    def expand(value: Any) -> Any:
+        return value if value is None or isinstance(value, dict) else {key: value}
+
+    return BeforeValidator(expand, json_schema_input_type=model | short)
+
+
+def _numbers_as_text(value: Any) -> Any:
+    return str(value) if type(value) in (int, float) else value
+
+
+Name = Annotated[str, BeforeValidator(_numbers_as_text, json_schema_input_type=str | int)]
+Coordinate = Annotated[float, Field(gt=-1e12, lt=1e12)]
+Positive = Annotated[float, Field(gt=0, lt=1e12)]
+Count = Annotated[int, Field(ge=1, le=MAX_FRAMES)]
+Vector = tuple[Coordinate, Coordinate, Coordinate]
+Matrix = tuple[Vector, Vector, Vector]
+Direction = Literal["world_to_camera", "camera_to_world"]
+
+
+def _at_most_one(spec: Spec, *keys: str) -> None:
+    given = [key for key in keys if getattr(spec, key) is not None]
+    if len(given) > 1:
+        raise ValueError(f"{given[0]} and {given[1]} say the same thing. Remove one")
+
+
+class Angles(Spec):
+    """A turn from looking along z, in degrees: yaw, then pitch, then roll."""
+
+    yaw: Coordinate = Field(0.0, description="Degrees to the right.")
+    pitch: Coordinate = Field(0.0, description="Degrees upwards.")
+    roll: Coordinate = Field(0.0, description="Degrees clockwise, seen from behind the camera.")
+
+
+class CameraFileSpec(Spec):
+    """A file of calibrated cameras."""
+
+    path: JobPath = Field(description="The file, or the folder of a COLMAP model.")
+    format: Literal["vsrs", "miv", "htm", "msr", "middlebury", "opencv", "colmap", "matrix"] | None = Field(
+        None, description="The kind of file; by default it is told from the contents."
+    )
+    rotation: Direction = Field("world_to_camera", description="What R means in a VSRS file: 4.2's sense, or 3.5's.")
+    behind: bool = Field(False, description="The scene is at negative camera depth, as in some VSRS files.")
+    folder: JobPath | None = Field(None, description="Where the videos named by a MIV file are; by default, beside it.")
+
+
+class PosesSpec(Spec):
+    """A pose for every frame."""
+
+    path: JobPath = Field(description="A file of poses, or a pattern such as %06d or * for one file a frame.")
+    start: int | None = Field(None, ge=0, description="The first pose to use, from 0; by default the colour's start.")
+    direction: Direction | None = Field(
+        None, description="What matrices and TUM rows transform; by default camera_to_world."
+    )
+
+
+CameraFile = Annotated[CameraFileSpec | None, _short_for(CameraFileSpec, "path", str)]
+
+
+class Viewpoint(Spec):
+    """The keys that a camera and a path's key share."""
+
+    position: Vector | None = Field(None, description="The camera's centre in the world.")
+    rotation: Matrix | Angles | None = Field(None, description="A world-to-camera matrix, or yaw, pitch and roll.")
+    look_at: Vector | None = Field(None, description="A point to face, upright, in place of a rotation.")
+    focal: Positive | tuple[Positive, Positive] | None = Field(None, description="The focal length in pixels, or two.")
+    fov: float | None = Field(None, gt=0, lt=180, description="The horizontal field of view, in degrees.")
+    principal_point: tuple[Coordinate | None, Coordinate | None] | None = Field(
+        None, description="Where the axis meets the picture, in pixels; null is the middle."
+    )
+
+    @model_validator(mode="after")
+    def _check_viewpoint(self) -> Self:
+        _at_most_one(self, "rotation", "look_at")
+        _at_most_one(self, "focal", "fov")
+        return self
+
+
+class CameraSpec(Viewpoint):
+    """A lens at a pose."""
+
+    size: Size | None = Field(None, description="Width and height; by default, those of the input.")
+    K: Matrix | None = Field(None, description="The lens as [[fx, skew, cx], [0, fy, cy], [0, 0, 1]].")
+    distortion: tuple[Coordinate, ...] | None = Field(
+        None, max_length=14, description="OpenCV's k1, k2, p1, p2, k3, k4, k5, k6, or the first few."
+    )
+    projection: Literal["perspective", "equirectangular"] | None = Field(None, description="By default, perspective.")
+    longitude: tuple[float, float] | None = Field(None, description="A panorama's range in degrees; left is positive.")
+    latitude: tuple[float, float] | None = Field(None, description="A panorama's range in degrees; up is positive.")
+    poses: Annotated[PosesSpec | None, _short_for(PosesSpec, "path", str)] = Field(
+        None, description="The poses of a moving camera, or a pose trace."
+    )
+    file: CameraFile = Field(None, description="A camera file that gives the keys left out here.")
+    name: Name | None = Field(None, description="The camera's name in its file, if that is another.")
+
+    @model_validator(mode="after")
+    def _check_lens(self) -> Self:
+        _at_most_one(self, "K", "focal", "fov")
+        _at_most_one(self, "K", "principal_point")
+        if self.projection == "equirectangular" and (self.K or self.focal or self.fov or self.distortion):
+            raise ValueError("a panorama has no K, focal, fov or distortion. Give its longitude and latitude")
+        if self.projection == "equirectangular" and self.principal_point:
+            raise ValueError("a panorama has no principal_point. Give its longitude and latitude")
+        return self
+
+
+class Generator(Spec):
+    name: Name | None = Field(None, description="The name of the view, or the first part of the names of several.")
+    size: Size | None = Field(None, description="Width and height, if not the camera's. Another shape is cropped.")
+
+    def frames_needed(self) -> int:
+        return 1
+
+
+class Between(Generator):
+    """Views on the way from one camera to another."""
+
+    cameras: tuple[Name, Name] = Field(description="The two cameras.")
+    at: Coordinate | Annotated[tuple[Coordinate, ...], Field(min_length=1, max_length=MAX_CAMERAS)] | None = Field(
+        None, description="How far along, from 0 at the first to 1 at the second, or a list; by default 0.5."
+    )
+    views: int | None = Field(None, ge=2, le=MAX_CAMERAS, description="This many views, evenly spaced, ends included.")
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        _at_most_one(self, "at", "views")
+        return self
+
+    def shares(self) -> tuple[float, ...]:
+        if self.views:
+            return tuple(n / (self.views - 1) for n in range(self.views))
+        return self.at if isinstance(self.at, tuple) else (0.5 if self.at is None else self.at,)
+
+
+class Parallax(Generator):
+    """Views near one camera, placed by what they do to the picture, so that no calibration is needed."""
+
+    camera: Name | None = Field(None, description="The camera to start from; by default, the most central input.")
+    divergence: float | None = Field(
+        None,
+        ge=0,
+        le=100,
+        description="How far near things move against far ones between the outermost views, in percent of the width.",
+    )
+    baseline: Positive | None = Field(None, description="The distance between the outermost views, in scene units.")
+    convergence: float | None = Field(
+        None, ge=-1, le=2, description="The depth that stays still, from 0 at the farthest to 1 at the nearest."
+    )
+    distance: Annotated[float, Field(gt=1e-9, allow_inf_nan=True)] | None = Field(
+        None, description="The depth that stays still, in scene units; inf keeps the views parallel."
+    )
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        _at_most_one(self, "divergence", "baseline")
+        _at_most_one(self, "convergence", "distance")
+        return self
+
+
+class Stereo(Parallax):
+    """A left and a right eye."""
+
+    eyes: Literal["both", "left", "right"] = Field("both", description="Which to render; the other is the camera.")
+
+
+class Row(Parallax):
+    """A row of views from left to right, as a quilt needs."""
+
+    views: int = Field(48, ge=2, le=MAX_CAMERAS, description="The number of views.")
+
+
+class Sweep(Parallax):
+    """One view that moves in a loop."""
+
+    motion: Literal["swing", "orbit", "dolly"] = Field("swing", description="Side to side, in a circle, or in and out.")
+    period: Count | None = Field(None, description="Frames a loop; by default whole loops of about four seconds.")
+
+    def frames_needed(self) -> int:
+        return self.period or 1
+
+
+class Key(Viewpoint):
+    """Where a path is at one frame."""
+
+    frame: int = Field(ge=0, le=MAX_FRAMES, description="The output frame, counted from 0.")
+    camera: Name | None = Field(None, description="The camera that gives the keys left out here, if not the path's.")
+
+
+class CameraPath(Generator):
+    """One view that moves smoothly through keys."""
+
+    keys: tuple[Key, ...] = Field(min_length=1, description="The keys, in order of frame.")
+    camera: Name | None = Field(None, description="The camera that gives what a key leaves out.")
+    axes: Literal["world", "camera"] = Field(
+        "world", description="Whether the keys are in the world, or in the camera's own axes and move with it."
+    )
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        for before, after in pairwise(self.keys):
+            if after.frame <= before.frame:
+                raise ValueError(f"frame {after.frame} comes after frame {before.frame}. List the keys in order")
+        if self.axes == "camera" and any(key.camera for key in self.keys):
+            raise ValueError("a key names a camera, which stands in the world. Remove that, or axes: camera")
+        return self
+
+    def frames_needed(self) -> int:
+        return self.keys[-1].frame + 1
+
+
+class Target(Spec):
+    """A generator of views: one of these keys."""
+
+    between: Annotated[Between | None, _short_for(Between, SHORTHANDS["between"], tuple[Name, Name])] = None
+    stereo: Annotated[Stereo | None, _short_for(Stereo, "camera", Name | None)] = None
+    row: Annotated[Row | None, _short_for(Row, "camera", Name | None)] = None
+    sweep: Annotated[Sweep | None, _short_for(Sweep, SHORTHANDS["sweep"], str | None)] = None
+    path: Annotated[CameraPath | None, _short_for(CameraPath, SHORTHANDS["path"], list[Key])] = None
+
+
+class ChainSpec(Spec):
+    """A preset or a chain file. Its steps, like a job's other parts, are checked one by one."""
+
+    version: Literal[1] = Field(1, description="The version of the job format.")
+    chain: Any = Field("default", description="A preset, a YAML file, or a list of stages.")
+
+
+class JobSpec(ChainSpec):
+    """A viewsynth job."""
+
+    cameras: dict[str, Any] | None = Field(None, description="The cameras by name, and a file of cameras under `file`.")
+    inputs: Any = Field(description="Each camera's colour and depth.")
+    targets: Any = Field(None, description="The views to render: names of cameras, and generators.")
+    parameters: dict[str, dict[str, Any]] = Field({}, description="Parameters by stage, in place of the chain's own.")
+    outputs: Any = Field(None, description="What to write.")
+    length: Literal["equal", "shortest"] = Field(
+        "equal", description="Whether clips must be equally long, or all stop with the shortest."
+    )
+    input_frames: Count | None = Field(None, description="Use at most this many frames of the inputs.")
+    output_frames: Count | None = Field(None, description="Write this many frames; short input plays back and forth.")
+    rate: Rate | None = Field(None, description="Frames a second, in place of the inputs' timing.")

@@ -1,0 +1,169 @@
+"""A pose for every frame: matrices, TUM rows, COLMAP's images.txt, or an MPEG pose trace."""
+
+import csv
+import re
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from ..camera import Camera
+from ..errors import InputError
+from .camera_files.colmap import checked_quaternion, images, lists_images
+from .document import located
+from .geometry import from_omaf, from_quaternion
+from .model import PosesSpec
+from .text import is_file, is_folder, is_number, numbers, read_text
+
+_TRACE_COLUMNS = ("x", "y", "z", "yaw", "pitch", "roll")
+
+_Row = tuple[str, list[str]]  # its place, and its cells
+_Pose = tuple[str, np.ndarray, np.ndarray]  # its place, world-to-camera rotation, and position
+
+
+@dataclass(frozen=True, eq=False)
+class Poses:
+    spec: PosesSpec
+    rotations: np.ndarray
+    positions: np.ndarray
+    is_trace: bool  # then the positions are added to the camera's own
+    files: list[Path]
+
+    def count(self, default_start: int) -> int:
+        return max(len(self.positions) - self._start(default_start), 0)
+
+    def applied(self, camera: Camera, index: int, default_start: int) -> Camera:
+        at = min(self._start(default_start) + index, len(self.positions) - 1)
+        position = self.positions[at] + (camera.position if self.is_trace else 0)
+        return replace(camera, rotation=self.rotations[at], position=position)
+
+    def _start(self, default: int) -> int:
+        return default if self.spec.start is None else self.spec.start
+
+
+def read_poses(spec: PosesSpec) -> Poses:
+    files, poses, is_trace = _files(spec.path), [], False
+    for path in files:
+        text = read_text(path)
+        header = next((line for line in text.split("\n") if re.match(r"(?i)[^#]*\byaw\b", line)), None)
+        if spec.direction and (header or lists_images(text)):
+            raise InputError(f"{path}: this kind of file has a direction of its own. Remove direction.")
+        if header:
+            found, is_trace = _trace(_cells(text, path, header), path), True
+        elif lists_images(text):
+            ordered = sorted(images(text, path), key=lambda image: _natural(image.name))
+            if len({image.lens for image in ordered}) > 1 and len({Path(image.name).parent for image in ordered}) > 1:
+                raise InputError(f"{path}: holds the images of several cameras. Give each a file of its own lines.")
+            found = [(image.where, image.rotation, image.position) for image in ordered]
+        else:
+            found = _transforms(_cells(text, path), spec)
+        if not found or (len(found) > 1 and len(files) > 1):
+            raise InputError(f"{path}: holds {len(found)} poses. Give one file with all of them, or one file a pose.")
+        poses += found
+    places, rotations, positions = zip(*poses, strict=True)
+    result = Poses(spec, np.array(rotations), np.array(positions), is_trace, files)
+    # Camera is the judge of a pose. Showing it the worst ones spares building them all.
+    skew = np.abs(result.rotations @ result.rotations.mT - np.eye(3)).max((1, 2))
+    for badness in skew, -np.linalg.det(result.rotations), np.abs(result.positions).max(1):
+        worst = int(badness.argmax())
+        with located(places[worst]):
+            Camera((1, 1), np.eye(3), rotations[worst], positions[worst])
+    return result
+
+
+def _natural(name: str) -> list[str | int]:
+    return [int(part) if index % 2 else part for index, part in enumerate(re.split(r"([0-9]{1,30})", name))]
+
+
+def _files(path: Path) -> list[Path]:
+    parts = re.split(r"(\*|%0?\d*d)", path.name)
+    if is_file(path) or len(parts) == 1:
+        return [path]
+    pattern = "".join((".*" if part == "*" else r"\d+") if n % 2 else re.escape(part) for n, part in enumerate(parts))
+    if len(parts) > 7:
+        raise InputError(f"{path}: has over three wildcards. Use one, where the frame's number is.")
+    try:
+        names = [file.name for file in path.parent.iterdir()] if is_folder(path.parent) else []
+    except OSError as error:
+        raise InputError(f"{path.parent}: cannot be listed ({error.strerror}). Check its permissions.") from None
+    names = sorted((name for name in names if re.fullmatch(pattern, name) and name[0] != "."), key=_natural)
+    if not names:
+        raise InputError(f"{path}: no file fits this pattern. Check the folder and the name.")
+    return [path.parent / name for name in names]
+
+
+def _cells(text: str, path: Path, header: str | None = None) -> list[_Row]:
+    """The rows that are not blank, with decimal commas made points."""
+    lines = [(n, line) for n, line in enumerate(text.split("\n"), 1) if line.strip() and line.strip()[0] != "#"]
+    sample = header or (lines[-1][1] if lines else "")
+    marks = [mark for mark in ";|\t," if mark in sample.strip() and not (mark == "\t" and ",\t" in sample)]
+    table = []
+    for n, line in lines:
+        try:
+            cells = line.split() if not marks else next(csv.reader([line], delimiter=marks[0], skipinitialspace=True))
+        except csv.Error:
+            raise InputError(f"{path}:{n}: is not a row of a table. Give numbers, with commas between.") from None
+        cells = [cell.strip() for cell in cells]
+        while cells and not cells[-1]:
+            cells.pop()
+        if cells:
+            table.append((f"{path}:{n}", cells))
+    commas = [(where, cell) for where, cells in table for cell in cells if "," in cell and is_number(_pointed(cell))]
+    if commas and any("." in cell and is_number(cell) for _, cells in table for cell in cells):
+        raise InputError(
+            "{}: '{}' has a comma, and other numbers have a point, so one of them may mark thousands. "
+            "Use one decimal sign, and no thousands separator.".format(*commas[0])
+        )
+    return [(where, [_pointed(c) if is_number(_pointed(c)) else c for c in cells]) for where, cells in table]
+
+
+def _pointed(cell: str) -> str:
+    return cell.replace(",", ".")
+
+
+def _trace(table: list[_Row], path: Path) -> list[_Pose]:
+    headers = ([cell.lower() for cell in cells] for _, cells in table)
+    first, names = next(((n, names) for n, names in enumerate(headers) if set(_TRACE_COLUMNS) <= set(names)), (0, []))
+    if not names or any(names.count(column) > 1 for column in _TRACE_COLUMNS):
+        raise InputError(f"{path}: the header must name each of X,Y,Z,Yaw,Pitch,Roll once. Correct it.")
+    columns, poses = [names.index(column) for column in _TRACE_COLUMNS], []
+    for where, cells in table[first + 1 :]:
+        if not max(columns) < len(cells) <= len(names):
+            mend = "With decimal commas, put semicolons between values" if len(cells) > len(names) else "Complete it"
+            raise InputError(f"{where}: has {len(cells)} values under {len(names)} headings. {mend}.")
+        values = numbers((cells[column] for column in columns), where)
+        poses.append((where, *from_omaf(values[:3], values[3:])))
+    return poses
+
+
+def _transforms(table: list[_Row], spec: PosesSpec) -> list[_Pose]:
+    if table and len(table) > 1 and not any(map(is_number, table[0][1])):
+        table = table[1:]  # headings
+    rows = [(where, numbers(cells, where)) for where, cells in table]
+    if [len(values) for _, values in rows[:2]] == [3, 4]:  # a Redwood .log has a line of frame numbers over each
+        rows = [row for n, row in enumerate(rows) if n % 5]
+    width = len(rows[0][1]) if rows else 4
+    for where, values in rows:
+        if len(values) != width or width not in (4, 8, 12, 16):
+            raise InputError(
+                f"{where}: has {len(values)} numbers. Give 4 by 4 matrices, rows of 12 or 16, TUM rows of 8, "
+                "or a pose trace headed X,Y,Z,Yaw,Pitch,Roll."
+            )
+    if width == 4:
+        height = 3 if len(rows) == 3 or (len(rows) > 3 and len(rows) % 3 == 0 and any(rows[3][1][:3])) else 4
+        if len(rows) % height:
+            raise InputError(f"{rows[-1][0]}: the last matrix is cut short. Give 4 rows of 4 numbers a pose.")
+        groups = [rows[n : n + height] for n in range(0, len(rows), height)]
+        rows = [(group[0][0], [value for _, values in group for value in values]) for group in groups]
+    return [_transform(where, np.array(values), spec) for where, values in rows]
+
+
+def _transform(where: str, values: np.ndarray, spec: PosesSpec) -> _Pose:
+    if len(values) == 8:  # time, tx, ty, tz, qx, qy, qz, qw
+        with located(where):
+            R, t = from_quaternion(checked_quaternion(values[[7, 4, 5, 6]])), values[1:4]
+    elif len(values) == 16 and not np.allclose(values[12:], [0, 0, 0, 1], atol=1e-4):
+        raise InputError(f"{where}: the matrix does not end in 0 0 0 1. If it is stored by columns, transpose it.")
+    else:
+        R, t = values[:12].reshape(3, 4)[:, :3], values[3:12:4]
+    return (where, R, -R.T @ t) if spec.direction == "world_to_camera" else (where, R.T, t)

@@ -1,0 +1,175 @@
+"""Joins a job with what its inputs turn out to hold: how long the output is, and every camera at every frame."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import cache, partial
+
+import numpy as np
+
+from ..camera import Camera
+from ..errors import InputError
+from . import generators, keyframes
+from .cameras import assumed_camera
+from .document import located
+from .generators import Track, Views
+from .geometry import carried
+from .load import Job
+from .model import Between, CameraPath, Generator, Row, Stereo, Sweep
+
+_DEFAULT_RATE = Fraction(30)
+_LOOP_SECONDS = 4
+
+
+@dataclass(frozen=True)
+class SourceFacts:
+    size: tuple[int, int]
+    frames: int
+    rate: Fraction | None
+    camera: Camera | None  # a lens stored in the file
+    # Given the source's camera and depth camera, the scene's inverse depths: far, then near.
+    depth_range: Callable[[Camera, Camera | None], tuple[float, float]]
+
+
+class Rig:
+    """Every method takes the index of an output frame, and may be called from any thread."""
+
+    def __init__(self, job: Job, sources: Mapping[str, SourceFacts]) -> None:
+        self._job, self._facts = job, {name: sources[name] for name in job.inputs}
+        self.notices: list[str] = []
+        self._fixed = self._fixed_cameras()
+        self._input_frames = self._count_input_frames()
+        rates = [facts.rate for facts in self._facts.values()]
+        self.rate: Fraction = job.rate or next(filter(None, rates), _DEFAULT_RATE)
+        self.frames = self._count_output_frames()
+        self.follows_input = self.frames <= self._input_frames and self.rate == (rates[0] or _DEFAULT_RATE)
+        self._tracks: dict[str, Track] = {name: partial(self._camera, name) for name in job.cameras}
+        self._views = []
+        for target in job.targets:
+            with located(target.where):
+                self._views.append((target.names, self._generate(target.spec)))
+                self._views[-1][1](0)
+
+    def input_index(self, index: int) -> int:
+        """Past its end the input plays back and forth, repeating the end frames."""
+        step = index % (2 * self._input_frames)
+        return min(step, 2 * self._input_frames - 1 - step)
+
+    def sources(self, index: int) -> dict[str, Camera]:
+        return {name: self._camera(name, index) for name in self._facts}
+
+    def depth_camera(self, name: str, index: int) -> Camera | None:
+        depth = self._job.inputs[name].depth
+        if depth is None or depth.camera is None:
+            return None
+        if self._job.cameras[depth.camera].poses:
+            return self._posed(depth.camera, self.input_index(index), depth.start)
+        if self._job.cameras[name].poses:
+            return carried(self._fixed[depth.camera], self._fixed[name], self._camera(name, index))
+        return self._fixed[depth.camera]
+
+    def targets(self, index: int) -> dict[str, Camera]:
+        return {name: view for names, views in self._views for name, view in zip(names, views(index), strict=True)}
+
+    def _camera(self, name: str, index: int) -> Camera:
+        if name in self._facts:
+            return self._posed(name, self.input_index(index), self._job.inputs[name].color.start)
+        return self._posed(name, index, 0)
+
+    def _posed(self, name: str, index: int, default_start: int) -> Camera:
+        poses = self._job.cameras[name].poses
+        return poses.applied(self._fixed[name], index, default_start) if poses else self._fixed[name]
+
+    def _fixed_cameras(self) -> dict[str, Camera]:
+        fixed = {}
+        for name, facts in self._facts.items():
+            plan = self._job.cameras[name]
+            if plan.size not in (None, tuple(facts.size)):
+                mend = "If the pictures are scaled copies, give the camera their size" if plan.entry else "Correct one"
+                raise InputError(
+                    "{}: is {}x{}, but its pictures ({}) are {}x{}. {}.".format(
+                        plan.where, *plan.size or (), self._job.inputs[name].color.path.name, *facts.size, mend
+                    )
+                )
+            fixed[name] = plan.camera(facts.camera.resized(facts.size) if facts.camera else assumed_camera(facts.size))
+        first = next(iter(fixed.values()))
+        return fixed | {name: plan.camera(first) for name, plan in self._job.cameras.items() if name not in fixed}
+
+    def _count_input_frames(self) -> int:
+        counts = {}
+        for name, facts in self._facts.items():
+            spec = self._job.inputs[name]
+            counts[f"{name} ({spec.color.path.name})"] = facts.frames
+            moving = {name: spec.color.start}
+            if spec.depth and spec.depth.camera:
+                moving[spec.depth.camera] = spec.depth.start
+            for camera, start in moving.items():
+                if poses := self._job.cameras[camera].poses:
+                    counts[f"the pose list of {camera} ({poses.spec.path.name})"] = poses.count(start)
+        limit = self._job.input_frames or max(counts.values())
+        shortest, longest = min(counts, key=counts.__getitem__), max(counts, key=counts.__getitem__)
+        frames = min(counts[shortest], limit)
+        if frames < min(counts[longest], limit) and self._job.length == "equal":
+            raise InputError(
+                f"{longest} has {counts[longest]} frames but {shortest} has {frames}. "
+                "To stop at the shorter, set length: shortest."
+            )
+        if frames < 1:
+            raise InputError(f"{shortest} has no frames. Check the file, and its start.")
+        if frames < (self._job.input_frames or 0):
+            self.notices.append(f"The job asks for {limit} frames, but {shortest} holds {frames}. Using {frames}.")
+        return frames
+
+    def _count_output_frames(self) -> int:
+        job = self._job
+        depth_cameras = {spec.depth.camera for spec in job.inputs.values() if spec.depth}
+        used = {name for target in job.targets for name in target.cameras} - {*job.inputs, *depth_cameras}
+        traces = {name: poses for name in sorted(used) if (poses := job.cameras[name].poses)}
+        frames = job.output_frames or min((poses.count(0) for poses in traces.values()), default=0)
+        for name, poses in traces.items():
+            if poses.count(0) < max(frames, 1):
+                raise InputError(
+                    f"{job.cameras[name].where}: has {poses.count(0)} poses ({poses.spec.path.name}) for "
+                    f"{max(frames, 1)} frames. Give more poses, an earlier start, or a smaller output_frames."
+                )
+            if not job.output_frames and frames == poses.count(0) < self._input_frames:
+                self.notices.append(f"{name} has {frames} poses, so {frames} of {self._input_frames} frames are used.")
+        if frames:
+            return frames
+        specs = [target.spec for target in job.targets if isinstance(target.spec, Generator)]
+        frames = max([self._input_frames, *(spec.frames_needed() for spec in specs)])
+        if frames == 1 and any(isinstance(spec, Sweep) for spec in specs):
+            return max(2, round(_LOOP_SECONDS * self.rate))
+        return frames
+
+    def _generate(self, spec: Generator | str) -> Views:
+        if isinstance(spec, str):
+            return lambda index: (self._camera(spec, index),)
+        if isinstance(spec, Between):
+            return generators.between(spec, self._tracks[spec.cameras[0]], self._tracks[spec.cameras[1]])
+        assert isinstance(spec, CameraPath | Sweep | Stereo | Row)
+        middle = np.mean([camera.position for camera in self.sources(0).values()], axis=0)
+        name = spec.camera or self._nearest(list(self._facts), middle)
+        if isinstance(spec, CameraPath):
+            return keyframes.path(spec, self._tracks[name], self._tracks)
+        depth_range = cache(partial(self._depth_range, name))
+        if isinstance(spec, Sweep):
+            loops = max(1, round(self.frames / self.rate / _LOOP_SECONDS))
+            return generators.sweep(spec, self._tracks[name], depth_range, spec.period or self.frames / loops)
+        return generators.row(spec, self._tracks[name], depth_range)
+
+    def _nearest(self, names: list[str], point: np.ndarray) -> str:
+        distances = [np.linalg.norm(self._camera(name, 0).position - point) for name in names]
+        return names[np.argmax(np.isclose(distances, min(distances)))]  # rounding must not break a tie
+
+    def _depth_range(self, name: str) -> tuple[float, float]:
+        """Of the input with depth that is nearest to a camera."""
+        deep = [source for source, spec in self._job.inputs.items() if spec.depth or spec.packing]
+        if not deep:
+            raise InputError("no input has depth, so no other view can be made. Give an input its depth.")
+        source = name if name in deep else self._nearest(deep, self._camera(name, 0).position)
+        return self._facts[source].depth_range(self._camera(source, 0), self.depth_camera(source, 0))
+
+
+def build_rig(job: Job, sources: Mapping[str, SourceFacts]) -> Rig:
+    return Rig(job, sources)
