@@ -138,7 +138,7 @@ class Input:
 
     @property
     def audio_start(self) -> Fraction | None:
-        """Where frame 0 is on the clock of the colour file's sound. None if it has none, or is played at another rate."""
+        """Where frame 0 is on the clock of the colour file's sound. None with no sound, or at another rate."""
         clip = self.color.clip
         if not clip.has_audio or self.rate != clip.rate:
             return None

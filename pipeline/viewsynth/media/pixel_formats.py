@@ -56,3 +56,9 @@ def converted(picture: Picture, format: ColorFormat) -> Picture:
 
 def as_rgb(format: ColorFormat, bits: int) -> ColorFormat:
     return replace(format, model="rgb", bits=bits, subsampling=(1, 1), full_range=True)
+
+
+def keeps_samples(own: ColorFormat, stored: ColorFormat) -> bool:
+    """Whether a picture can be recovered exactly from another format."""
+    is_alike = own.model == "gray" or (own.model, own.subsampling) == (stored.model, stored.subsampling)
+    return is_alike and stored.bits >= own.bits and stored.full_range >= own.full_range

@@ -1,0 +1,169 @@
+"""What one output shows of each frame: which views, which of their data, and in what layout."""
+
+import math
+from dataclasses import replace
+from fractions import Fraction
+from typing import Literal
+
+import cv2
+import numpy as np
+
+from ..camera import Camera
+from ..errors import InputError
+from ..frame import Frame
+from ..limits import MAX_PIXELS, MAX_SIDE
+from ..picture import ColorFormat, Picture
+from .delivery import Delivery
+from .layouts import anaglyph, quilt_columns, resized, tiled
+from .pixel_formats import converted
+from .specs import OutputSpec
+
+_BT2020 = 9  # the H.273 code of its primaries
+
+
+class Content:
+    def __init__(self, spec: OutputSpec, views: dict[str, Camera], delivery: Delivery) -> None:
+        self.spec, self._names = spec, list(views)
+        self.is_mosaic = spec.data == "color" and delivery.format.model == "bayer"
+        self.is_color = spec.data == "color" and not self.is_mosaic
+        if self.is_mosaic and spec.layout:
+            raise InputError("the colour is a Bayer mosaic, which has no layouts. Put a demosaic stage in the chain.")
+        # The format in which nothing is lost. A mosaic's levels are kept as they are, not stretched to fill it.
+        deep = spec.data == "depth" or (self.is_mosaic and delivery.format.bits > 8)
+        self.format = delivery.format if self.is_color else ColorFormat(model="gray", bits=16 if deep else 8)
+        sizes = sorted({camera.size for camera in views.values()})
+        if len(sizes) > 1:
+            listed = " and ".join(f"{width}x{height}" for width, height in sizes[:2])
+            raise InputError(f"layout: {spec.layout} needs views of one size, and these are {listed}. Make them alike.")
+        width, height = self._view_size = sizes[0]
+        self._columns, self._rows = self._grid()
+        self._tile = (
+            -(-width // 2) if spec.layout == "half-sbs" else width,
+            -(-height // 2) if spec.layout == "half-tb" else height,
+        )
+        if max(self.size) > MAX_SIDE or math.prod(self.size) > MAX_PIXELS:
+            raise InputError(f"its frames would be {self.size[0]}x{self.size[1]}. Use fewer or smaller views.")
+        # A view of another shape than the source has a lens of its own, and so square pixels.
+        source = delivery.source
+        is_like_source = source and math.isclose(width / height, source.size[0] / source.size[1], rel_tol=0.02)
+        self.pixel_aspect = source.pixel_aspect if source and is_like_source else Fraction(1)
+        self.quilt_suffix = f"_qs{self._columns}x{self._rows}a{round(width * self.pixel_aspect / height, 4) * 1.0:g}"
+        self._levels = DepthLevels(spec, delivery.depth_range)
+
+    def _grid(self) -> tuple[int, int]:
+        layout, count = self.spec.layout, len(self._names)
+        if layout is None or layout == "rgbd":
+            return (2, 1) if layout else (1, 1)
+        if layout == "quilt":
+            columns = self.spec.columns or quilt_columns(count, self._view_size)
+            if count % columns:
+                raise InputError(f"{count} views do not fill a quilt of {columns} columns. Change one of the two.")
+            return columns, count // columns
+        if count != 2:
+            raise InputError(
+                f"layout: {layout} needs two views, left and right, and has {count}: {', '.join(self._names[:6])}. "
+                "Use a stereo target, or name two in views."
+            )
+        return (1, 1) if layout == "anaglyph" else (2, 1) if layout.endswith("sbs") else (1, 2)
+
+    @property
+    def size(self) -> tuple[int, int]:
+        return self._tile[0] * self._columns, self._tile[1] * self._rows
+
+    def make_pixels_square(self) -> None:
+        """For a kind of file that cannot say what shape its pixels have."""
+        self._tile = max(1, round(self._tile[0] * self.pixel_aspect)), self._tile[1]
+        self.pixel_aspect = Fraction(1)
+
+    def stored_as(self, layout: ColorFormat, matrix: Literal["bt601", "bt709"]) -> ColorFormat:
+        """The format with the planes of `layout` that changes least. `matrix` is for colour that is not yet YUV."""
+        own = self.format
+        kept = replace(own, model=layout.model, bits=layout.bits, subsampling=layout.subsampling)
+        if layout.model != "yuv" or own.model == "yuv":
+            return replace(kept, full_range=own.full_range or layout.full_range)
+        # Depth, masks and mosaics are numbers, not colours, and take all the levels.
+        full_range = layout.full_range or not self.is_color
+        return replace(kept, matrix="bt2020" if own.primaries == _BT2020 else matrix, full_range=full_range)
+
+    def level_notices(self) -> list[str]:
+        """How to read back the depth, if it is written as whole numbers."""
+        return [self._levels.describe()] if self.spec.data == "depth" or self.spec.layout == "rgbd" else []
+
+    def picture(self, frame: Frame, format: ColorFormat | None = None, any_size: bool = False) -> Picture:
+        """The frame in `format`, or else as it comes. With `any_size`, small depth and maps may stay small."""
+        tiles = [self._view(frame, name, format) for name in self._names]
+        if self.spec.layout == "anaglyph":
+            tiles = [anaglyph(*tiles)]
+        if self.spec.layout == "rgbd":
+            depth = resized(self._depth(frame, self._names[0], tiles[0].format.bits), tiles[0].size, smooth=False)
+            tiles.append(depth)
+        if self.is_color or self.spec.layout or not any_size:
+            tiles = [resized(converted(tile, tiles[0].format), self._tile, self.is_color) for tile in tiles]
+        rows = [tiles[start : start + self._columns] for start in range(0, len(tiles), self._columns)]
+        whole = tiled(rows[::-1] if self.spec.layout == "quilt" else rows)  # a quilt begins at the bottom
+        return converted(whole, format) if format else whole
+
+    def _view(self, frame: Frame, name: str, format: ColorFormat | None) -> Picture:
+        data = self.spec.data
+        if data == "depth":
+            return self._depth(frame, name, (format or self.format).bits)
+        if data == "color":
+            color = frame.view(name).color
+            if color.size != self._view_size:
+                raise InputError(
+                    f"a stage made the colour of {name} {color.size}, but its camera is {self._view_size}."
+                )
+            return Picture(color.planes, self.format) if self.is_mosaic else color
+        if data == "holes":
+            holes = frame.view(name).holes
+            mask = None if holes is None else holes.astype(np.uint8) * np.uint8(255)
+        else:
+            mask = frame.maps.get(data, {}).get(name)  # a stage with nothing to do adds none
+        return Picture.from_array(np.zeros(self._view_size[::-1], np.uint8) if mask is None else mask)
+
+    def _depth(self, frame: Frame, name: str, bits: int) -> Picture:
+        format = ColorFormat(model="gray", bits=bits)
+        return Picture((self._levels.encode(_inverse_depth(frame, name), format),), format)
+
+    def distances(self, frame: Frame) -> np.ndarray:
+        """Z as float32, NaN where it is unknown."""
+        return _distances(_inverse_depth(frame, self._names[0]))
+
+
+class DepthLevels:
+    """Inverse depth as whole numbers. Unknown depth is level 0."""
+
+    def __init__(self, spec: OutputSpec, depth_range: tuple[float, float]) -> None:
+        self._encoding, self._scale = spec.encoding or "inverse", spec.scale or 1
+        self._near = 1 / depth_range[1] if spec.near is None else spec.near
+        self._far = spec.far or (1 / depth_range[0] if depth_range[0] else math.inf)
+        if self._encoding == "linear" and not self._near < self._far < math.inf:
+            raise InputError("linear depth needs a finite range, which the inputs lack. Add near and far.")
+
+    def describe(self) -> str:
+        if self._encoding == "metric":
+            return f"depth is written with encoding: metric, scale: {self._scale:g}."
+        return f"depth is written with encoding: {self._encoding}, near: {self._near:.7g}, far: {self._far:.7g}."
+
+    def encode(self, depth: np.ndarray, format: ColorFormat) -> np.ndarray:
+        if self._encoding == "metric":
+            levels = _distances(depth) / np.float32(self._scale)
+            levels[levels > format.peak + 0.5] = 0  # unknown, rather than nearer than it is
+        elif self._encoding == "linear":
+            levels = (np.float32(self._far) - _distances(depth)) * np.float32(format.peak / (self._far - self._near))
+        else:
+            levels = (depth - np.float32(1 / self._far)) * np.float32(format.peak / (1 / self._near - 1 / self._far))
+        cv2.patchNaNs(levels, 0)
+        return np.rint(np.clip(levels, 0, format.peak, out=levels), out=levels).astype(format.dtype)
+
+
+def _inverse_depth(frame: Frame, name: str) -> np.ndarray:
+    depth = frame.view(name).depth
+    if depth is None:
+        raise InputError(f"an output asks for depth, and the view {name} has none. Give its input a depth.")
+    return depth
+
+
+def _distances(depth: np.ndarray) -> np.ndarray:
+    with np.errstate(divide="ignore", over="ignore"):
+        return 1 / np.abs(np.maximum(depth, 0, dtype=np.float32))

@@ -1,0 +1,220 @@
+"""Choosing a video encoder, its pixel format and its options."""
+
+import io
+import os
+import struct
+from collections.abc import Mapping
+from dataclasses import replace
+from fractions import Fraction
+from typing import Any
+
+import av
+
+from ..errors import InputError, suggestion
+from ..picture import ColorFormat
+from .content import Content
+from .pixel_formats import HDR_TRANSFERS, MATRIX_CODES, keeps_samples, planar_format
+
+CONTAINERS = {".mp4": "mp4", ".m4v": "mp4", ".mov": "mov", ".mkv": "matroska", ".webm": "webm"}
+_ENCODERS = {
+    "h264": "libx264",
+    "hevc": "libx265",
+    "h265": "libx265",
+    "av1": "libsvtav1",
+    "vp9": "libvpx-vp9",
+    "prores": "prores_ks",
+    "ffv1": "ffv1",
+}
+_USUAL_QUALITY = 75
+# The constant rate factor at quality 0 and 100.
+_CRF = {"libx264": (40, 10), "libx264rgb": (40, 10), "libx265": (42, 12), "libvpx-vp9": (56, 12), "libsvtav1": (56, 12)}
+# Settings that keep an encoder about as quick as the rendering.
+_SPEED = {
+    "libx264": {"preset": "veryfast"},
+    "libx264rgb": {"preset": "veryfast"},
+    "libx265": {"preset": "veryfast"},
+    "libvpx-vp9": {"cpu-used": "4", "row-mt": "1"},
+    "libsvtav1": {"preset": "9"},
+    "ffv1": {"level": "3", "g": "1"},
+}
+_LOSSLESS = {
+    "libx264": {"qp": "0"},
+    "libx264rgb": {"qp": "0"},
+    "libx265": {"x265-params": "lossless=1"},
+    "libvpx-vp9": {"lossless": "1"},
+    "ffv1": {},
+}
+_FRAME_PACKING = {"sbs": 3, "half-sbs": 3, "tb": 4, "half-tb": 4}
+_PACKED_RGB = ("rgb24", "bgr0")
+
+
+class Encoder:
+    """The choices for one output. `side_data` is the source's, for its HDR metadata."""
+
+    def __init__(self, content: Content, suffix: str, side_data: Mapping[str, bytes]) -> None:
+        self._content, self._spec = content, content.spec
+        own = content.format
+        # Ten bits are kept where they came as video. A 16-bit PNG is better served by a file that plays anywhere.
+        self._is_deep = content.is_color and own.bits > 8 and (own.model == "yuv" or own.transfer in HDR_TRANSFERS)
+        self._is_exact = self._spec.lossless or content.is_mosaic
+        self.codec = self._choose_codec(suffix)
+        self.name = self.codec.name
+        self._is_exact |= self.name == "ffv1"
+        self.pixel_format, self.format = self._choose_format()
+        self.options = self._choose_options(side_data)
+
+    def _choose_codec(self, suffix: str) -> av.Codec:
+        spec, content = self._spec, self._content
+        if spec.codec:
+            name = spec.codec.lower()
+        elif suffix == ".mkv" and (self._is_exact or not (content.is_color or spec.quality is not None)):
+            name = "ffv1"
+        else:
+            name = "vp9" if suffix == ".webm" else "hevc" if self._is_deep else "h264"
+        name = _ENCODERS.get(name, name)
+        is_rgb = spec.pixel_format in _PACKED_RGB or (self._is_exact and content.format.model == "rgb")
+        try:
+            codec = av.Codec("libx264rgb" if name == "libx264" and is_rgb else name, "w")
+        except ValueError:
+            codec = None
+        if codec is None or codec.type != "video":
+            raise InputError(f"there is no video encoder '{spec.codec or name}'. {suggestion(name, _ENCODERS)}")
+        with av.open(io.BytesIO(), "w", format=CONTAINERS[suffix]) as container:
+            if codec.name not in container.supported_codecs:
+                raise InputError(f"{suffix} files cannot hold {spec.codec}. Choose another codec, or write .mkv.")
+        if self._is_exact and codec.name not in _LOSSLESS:
+            raise InputError(f"{spec.codec} is not lossless. Choose ffv1, h264, hevc or vp9.")
+        return codec
+
+    def _choose_format(self) -> tuple[str, ColorFormat]:
+        spec, content, own = self._spec, self._content, self._content.format
+        offered = {}
+        for name in (format.name for format in self.codec.video_formats or ()):
+            if layout := ColorFormat() if name in _PACKED_RGB else planar_format(name):
+                offered[name] = content.stored_as(layout, "bt709")
+                if "prores" in self.name:  # which has no full range
+                    offered[name] = replace(offered[name], full_range=False)
+                elif self._is_exact and own.model == "gray":
+                    offered[name] = replace(offered[name], full_range=True)
+        if not offered:
+            raise InputError(f"{self.name} takes no pixel format that is written here. Choose another codec.")
+        if spec.pixel_format:
+            name = spec.pixel_format.lower()
+            if name not in offered:
+                raise InputError(f"{self.name} has no pixel_format '{name}'. {suggestion(name, offered)}")
+            offered = {name: offered[name]}
+        # Depth has no samples to keep until it is given levels: it takes as many as there are.
+        if (spec.lossless or content.is_mosaic) and spec.data != "depth":
+            offered = {name: format for name, format in offered.items() if keeps_samples(own, format)}
+            if not offered:
+                raise InputError(
+                    f"{spec.pixel_format or self.name} cannot keep {own.bits}-bit {own.model} exactly. "
+                    "Write .mkv, with no codec or pixel_format."
+                )
+        wanted = own
+        if not self._is_exact:
+            subsampling = (1, 1) if spec.layout == "anaglyph" else (2, 2)  # halved chroma shows each eye the other
+            wanted = ColorFormat(model="yuv", bits=10 if self._is_deep else 8, subsampling=subsampling)
+        elif spec.layout == "anaglyph":
+            wanted = ColorFormat()
+
+        def distance(name: str) -> tuple[object, ...]:
+            format = offered[name]
+            chroma = sum(format.subsampling) - sum(wanted.subsampling)
+            bits = format.bits - wanted.bits
+            return format.model != wanted.model, abs(chroma), bits < 0, abs(bits)
+
+        name = min(offered, key=distance)
+        return name, offered[name]
+
+    def _choose_options(self, side_data: Mapping[str, bytes]) -> dict[str, str]:
+        spec, name = self._spec, self.name
+        quality = _USUAL_QUALITY if spec.quality is None else spec.quality
+        layers: list[Mapping[str, Any]] = [_SPEED.get(name, {})]
+        if name == "libx265":
+            layers.append({"x265-params": ":".join(["log-level=none", *_hdr_parameters(side_data, self.format)])})
+        if name.startswith("libx264") and spec.layout in _FRAME_PACKING:
+            layers.append({"x264-params": f"frame-packing={_FRAME_PACKING[spec.layout]}"})
+        if self._is_exact:
+            layers.append(_LOSSLESS[name])
+        elif name in _CRF and not spec.options.keys() & {"b", "qp"}:
+            worst, best = _CRF[name]
+            layers.append({"crf": round(worst + (best - worst) * quality / 100)})
+        elif name == "prores_ks" and self.format.subsampling != (1, 1):
+            layers.append({"profile": min(3, int(quality / 25))})  # proxy, LT, standard, HQ
+        if spec.quality is not None and not layers[-1].keys() & {"crf", "profile"}:
+            raise InputError(f"quality has no effect on {name} with these settings. Remove it, and use options.")
+        options: dict[str, str] = {}
+        for key, value in (item for layer in (*layers, spec.options) for item in layer.items()):
+            text = str(int(value) if isinstance(value, bool) else value)
+            options[key] = f"{options[key]}:{text}" if key.endswith("-params") and key in options else text
+        return options
+
+    @property
+    def needs_even_sides(self) -> bool:
+        return self.name not in ("ffv1", "libvpx-vp9")
+
+    def add_stream(self, container: Any, size: tuple[int, int], rate: Fraction, tick: Fraction, threads: int) -> Any:
+        os.environ.setdefault("SVT_LOG", "1")  # else SVT-AV1 prints its settings on the terminal
+        stream = container.add_stream(self.name, rate, dict(self.options), time_base=tick)
+        context = stream.codec_context
+        (context.width, context.height), context.pix_fmt = size, self.pixel_format
+        context.thread_type, context.thread_count = "AUTO", threads + threads // 2  # an encoder's threads often wait
+        self.tag(stream)
+        return stream
+
+    def tag(self, stream: Any) -> None:
+        """Say what the samples mean, for the bitstream and the container."""
+        context, format = stream.codec_context, self.format
+        context.colorspace = MATRIX_CODES[format.matrix] if format.model == "yuv" else 0 if format.model == "rgb" else 2
+        context.color_range = 2 if format.full_range else 1
+        # Untagged RGB is taken for sRGB, whose video counterpart is BT.709.
+        is_srgb = self._content.is_color and self._content.format.model != "yuv"
+        context.color_trc = 1 if is_srgb and format.transfer == 2 else format.transfer
+        context.color_primaries = 1 if is_srgb and format.primaries == 2 else format.primaries
+        context.sample_aspect_ratio = self._content.pixel_aspect
+        if stream.container.format.name in ("mp4", "mov"):
+            if self.codec.canonical_name == "hevc":
+                context.codec_tag = "hvc1"  # Apple's players refuse the default, hev1
+        elif self._spec.layout in _FRAME_PACKING:
+            stream.metadata["stereo_mode"] = "left_right" if self._spec.layout.endswith("sbs") else "top_bottom"
+
+    def check(self, size: tuple[int, int], rate: Fraction, tick: Fraction) -> None:
+        """Open the encoder once, since it alone knows what it takes, and it ignores options that it does not know."""
+        container = av.open(io.BytesIO(), "w", format="null")
+        context = self.add_stream(container, size, rate, tick, threads=1).codec_context
+        supported = context.supported_options
+        known = [option.name for option in (*supported.private, *supported.generic)]
+        if unknown := [key for key in self._spec.options if key not in known]:
+            raise InputError(f"{self.name} has no option '{unknown[0]}'. {suggestion(unknown[0], known)}")
+        level = av.logging.get_level()
+        av.logging.set_level(av.logging.WARNING)
+        with av.logging.Capture() as log:
+            try:
+                context.open()
+            except av.FFmpegError as error:
+                log.append((av.logging.ERROR, "", str(error.strerror)))
+            finally:
+                av.logging.set_level(level)
+        faults = [text.strip(" .\n") for at, _, text in log if at <= av.logging.ERROR or "Error parsing" in text]
+        if faults:
+            raise InputError(
+                f"{self.name} refuses {size[0]}x{size[1]} {self.pixel_format} with these settings: {faults[0]}. "
+                "Change options or codec."
+            )
+
+
+def _hdr_parameters(side_data: Mapping[str, bytes], format: ColorFormat) -> list[str]:
+    """The source's mastering display and light levels, in x265's units."""
+    parameters = []
+    if format.transfer in HDR_TRANSFERS and (display := side_data.get("MASTERING_DISPLAY_METADATA")):
+        *parts, has_primaries, has_luminance = struct.unpack_from("22i", display)
+        if has_primaries and has_luminance:
+            *xy, least, most = (Fraction(*pair) for pair in zip(parts[::2], parts[1::2], strict=True))
+            red, green, blue, white = (f"({round(xy[i] * 50000)},{round(xy[i + 1] * 50000)})" for i in (0, 2, 4, 6))
+            parameters.append(
+                f"master-display=G{green}B{blue}R{red}WP{white}L({int(most * 10000)},{int(least * 10000)})"
+            )
+    if format.transfer in HDR_TRANSFERS and (light := side_data.get("CONTENT_LIGHT_LEVEL")):
+        parameters.append("max-cll={},{}".format(*struct.unpack_from("2I", light)))
+    return parameters

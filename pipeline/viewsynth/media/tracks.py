@@ -1,0 +1,148 @@
+"""From a job's outputs to tracks: each is one file, or one sequence of numbered files."""
+
+import os
+import re
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+from ..camera import Camera
+from ..errors import InputError, suggestion
+from .content import Content
+from .delivery import Delivery
+from .paths import Pattern, series, shown
+from .sink import Sink
+from .specs import OutputSpec
+from .write_files import FLOAT_SUFFIXES, PICTURE_SUFFIXES, RAW_SUFFIXES, ArraySink, PictureSink, RawSink
+
+_VIDEO_SUFFIXES = (".mp4", ".m4v", ".mov", ".mkv", ".webm")
+_QUILT_SUFFIX = re.compile(r"_qs(\d{1,4})x\d+(a[\d.]+)?$")
+
+
+class Track:
+    def __init__(self, spec: OutputSpec, views: dict[str, Camera], delivery: Delivery) -> None:
+        path, named_grid = spec.path, _QUILT_SUFFIX.search(spec.path.stem)
+        if spec.layout == "quilt" and named_grid and not spec.columns:
+            spec = spec.model_copy(update={"columns": int(named_grid[1])})
+        content = Content(spec, views, delivery)
+        if spec.layout == "quilt":
+            path = path.with_stem(_QUILT_SUFFIX.sub("", path.stem) + content.quilt_suffix)
+        self._pattern, self._view = Pattern(path), next(iter(views)) if len(views) == 1 else str(spec.layout)
+        self.numbered = self._pattern.numbered
+        if self._pattern.names_view and re.search(r'[/\\:*?"<>|\x00-\x1f]|^[. ]*$', self._view):
+            raise InputError(f"the view {self._view!r} cannot be part of a file's name. Rename it.")
+        self.name = self._pattern.fill(self._view)
+        self.sink = _choose_sink(content, delivery, path.suffix.lower(), self.numbered)
+        beyond = [number for number in self._existing() if number >= delivery.total]
+        if beyond:
+            self.sink.notices.append(f"older files, numbered {beyond[0]} to {beyond[-1]}, stay beside the new ones.")
+
+    def _existing(self) -> list[int]:
+        try:
+            return list(self._pattern.existing(self._view)) if self.numbered else []
+        except InputError:  # two spellings of one number, of which only ours is replaced
+            return []
+
+    def path(self, index: int) -> Path:
+        """The file that holds a frame."""
+        return self._pattern.fill(self._view, index) if self.numbered else self.name
+
+
+def plan_tracks(specs: Sequence[OutputSpec], delivery: Delivery) -> list[Track]:
+    tracks = []
+    for spec in specs:
+        try:
+            tracks += [Track(spec, views, delivery) for views in _groups_of_views(spec, delivery)]
+        except InputError as error:
+            raise InputError(f"{shown(spec.path)}: {error}") from error
+    _check_paths(tracks, delivery)
+    return tracks
+
+
+def _groups_of_views(spec: OutputSpec, delivery: Delivery) -> Iterator[dict[str, Camera]]:
+    offered = dict.fromkeys(("color", "depth", "holes"), delivery.views) | delivery.map_views
+    if spec.data not in offered:
+        raise InputError(f"no stage of the chain gives the data '{spec.data}'. {suggestion(spec.data, offered)}")
+    views = offered[spec.data]
+    for name in spec.views or ():
+        if name not in views:
+            raise InputError(f"there is no view '{name}'. {suggestion(name, views)}")
+    views = {name: views[name] for name in spec.views or views}
+    if spec.layout not in (None, "rgbd"):
+        yield views
+        return
+    if len(views) > 1 and not Pattern(spec.path).names_view:
+        raise InputError(
+            f"{len(views)} views ({', '.join(list(views)[:4])}) cannot share one file. "
+            "Put {view} in the path, or set a layout."
+        )
+    for name, camera in views.items():
+        yield {name: camera}
+
+
+def _choose_sink(content: Content, delivery: Delivery, suffix: str, numbered: bool) -> Sink:
+    is_one_frame_a_file = numbered or len(delivery.frames) == 1
+    if suffix in RAW_SUFFIXES:
+        return RawSink(content, delivery, suffix)
+    if suffix in (*_VIDEO_SUFFIXES, ".gif") or (suffix == ".webp" and not is_one_frame_a_file):
+        if numbered:
+            raise InputError("a video is one file, and takes no frame number. Remove it; or for a % sign, write %%.")
+        from .write_video import AnimationSink, VideoSink
+
+        return (VideoSink if suffix in _VIDEO_SUFFIXES else AnimationSink)(content, delivery, suffix)
+    if suffix not in (*PICTURE_SUFFIXES, *FLOAT_SUFFIXES):
+        known = (*_VIDEO_SUFFIXES, ".gif", *RAW_SUFFIXES, *PICTURE_SUFFIXES, *FLOAT_SUFFIXES)
+        raise InputError(f"its ending does not name a kind of file that is written. Use one of {' '.join(known)}.")
+    if not is_one_frame_a_file:
+        raise InputError(
+            f"a {suffix} file holds one frame, and there are {len(delivery.frames)}. "
+            f"Number the files, as in frame%04d{suffix}, or write a video."
+        )
+    return (ArraySink if suffix in FLOAT_SUFFIXES else PictureSink)(content, delivery, suffix)
+
+
+def _identity(path: Path) -> tuple[int, int] | None:
+    """The same for all the names and links of one file."""
+    try:
+        status = path.stat()
+    except (FileNotFoundError, NotADirectoryError):
+        return None
+    return status.st_dev, status.st_ino
+
+
+def _check_paths(tracks: list[Track], delivery: Delivery) -> None:
+    protected = {_identity(path): path for path in delivery.protected}
+    sequences = Counter((_identity(path.parent), series(path)) for path in delivery.protected)
+    taken: set[str] = set()
+    real_folders: dict[Path, str] = {}
+    for track in tracks:
+        try:
+            for path in map(track.path, delivery.frames if track.numbered else delivery.frames[:1]):
+                if path.parent not in real_folders:
+                    real_folders[path.parent] = _writable_folder(path)
+                real = f"{real_folders[path.parent]}{os.sep}{path.name}"
+                if identity := _identity(path):
+                    if identity in protected:
+                        raise InputError(f"it would overwrite the input {shown(protected[identity])}. Choose another.")
+                    if not path.is_file():
+                        raise InputError(f"{path.name} is a folder or a device. Give the path of a file.")
+                    real = os.path.realpath(path)
+                if real.casefold() in taken:  # some file systems do not tell letter cases apart
+                    raise InputError(f"another output is written to {path.name} too. Give each its own path.")
+                taken.add(real.casefold())
+            if track.numbered and sequences[_identity(path.parent), series(path)] > 1:
+                raise InputError("its files would be mixed into an input's numbered sequence. Choose another name.")
+        except (InputError, OSError) as error:
+            cause = f"{error.strerror}. Choose another path." if isinstance(error, OSError) else error
+            raise InputError(f"{shown(track.name)}: {cause}") from error
+
+
+def _writable_folder(path: Path) -> str:
+    nearest = next(parent for parent in path.parents if parent.exists())
+    if not nearest.is_dir():
+        raise InputError(f"{shown(nearest)} is a file, not a folder. Choose another path.")
+    if not os.access(nearest, os.W_OK | os.X_OK):
+        raise InputError(
+            f"the folder {shown(nearest)} cannot be written to. Choose another, or change its permissions."
+        )
+    return os.path.realpath(path.parent)

@@ -1,0 +1,264 @@
+"""Video files and looping animations."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from fractions import Fraction
+from pathlib import Path
+from typing import Any
+
+import av
+import cv2
+import numpy as np
+
+from ..errors import InputError
+from ..frame import Frame
+from .audio import Audio
+from .content import Content
+from .delivery import Delivery
+from .encoders import CONTAINERS, Encoder
+from .ffmpeg import open_container, plane_views
+from .pixel_formats import as_rgb
+from .sink import DEPTH_KEYS, Place, Sink, Writer
+from .write_files import append_buffers
+
+
+class _TimedSink(Sink):
+    def __init__(self, content: Content, delivery: Delivery, suffix: str) -> None:
+        super().__init__(content, delivery, suffix)
+        self.notices += content.level_notices()
+        self.rate = self.spec.rate or delivery.rate
+        self.is_retimed = self.rate != delivery.rate
+        # A frame is a whole number of ticks, and a tick is fine enough for a variable rate.
+        steps = self.rate.limit_denominator(1001).numerator
+        self.tick = Fraction(1, steps * max(1, 60000 // steps))
+
+    def ticks(self, index: int, frames: range) -> int:
+        """When a frame is shown, from the first of `frames`. Beyond their ends, time goes on at the usual rate."""
+        if self.is_retimed:
+            return round((index - frames[0]) / self.rate / self.tick)
+        nearest = min(max(index, frames[0]), frames[-1])
+        seconds = self.delivery.time(nearest) - self.delivery.time(frames[0]) + (index - nearest) / self.rate
+        return round(seconds / self.tick)
+
+
+class _Movie:
+    """A file being written, with its sound if it has any."""
+
+    def __init__(self, path: Path, format: str, options: dict[str, str]) -> None:
+        self.container: Any = av.open(f"file:{path}", "w", format=format, container_options=options)
+        self.audio: Audio | None = None
+
+    def mux(self, packets: Sequence[Any]) -> None:
+        for packet in packets:
+            if self.audio:
+                self.audio.write_until(packet.pts * packet.time_base)
+            self.container.mux(packet)
+
+    def finish(self) -> None:
+        if self.audio:
+            self.audio.write_until(None)
+            self.audio.close()
+        self.container.close()
+
+    def abandon(self) -> None:
+        if self.audio:
+            self.audio.close()
+        with suppress(av.FFmpegError):
+            self.container.close()
+
+
+class VideoSink(_TimedSink):
+    def __init__(self, content: Content, delivery: Delivery, suffix: str) -> None:
+        super().__init__(content, delivery, suffix)
+        source = delivery.source
+        self._encoder = encoder = Encoder(content, suffix, source.color.clip.side_data if source else {})
+        # In Matroska, only a bitstream that has a place for the shape of pixels keeps it.
+        keeps_aspect = suffix not in (".mkv", ".webm") or encoder.codec.canonical_name in ("h264", "hevc", "ffv1")
+        if content.pixel_aspect != 1 and not keeps_aspect:
+            self.make_pixels_square()
+        across, down = encoder.format.subsampling if encoder.needs_even_sides else (1, 1)
+        width, height = content.size
+        self._size = width + width % across, height + height % down
+        if self._size != content.size:
+            self.notices.append(
+                f"{encoder.codec.canonical_name} needs even sides, so the last row or column of {width}x{height} "
+                f"is repeated to make {self._size[0]}x{self._size[1]}."
+            )
+        if self.spec.layout == "anaglyph" and encoder.pixel_format.startswith("yuv444") and not self.spec.pixel_format:
+            self.notices.append("written in 4:4:4, against ghosts. If a player refuses it, set pixel_format: yuv420p.")
+        if content.format.model == "yuv" and encoder.format.bits < min(content.format.bits, 10):
+            self.notices.append(
+                f"the colour has {content.format.bits} bits, and is written with {encoder.format.bits}."
+            )
+        encoder.check(self._size, self.rate, self.tick)
+        self._has_audio = self._carries_audio()
+
+    def _carries_audio(self) -> bool:
+        source = self.delivery.source
+        if not (source and source.color.clip.has_audio and self.spec.audio and self.spec.data == "color"):
+            return False
+        if self.is_retimed or not self.delivery.with_audio or source.audio_start is None:
+            self.notices.append("the sound is left out, since the frames are not played at their own times.")
+            return False
+        return True
+
+    def encode(self, frame: Frame) -> av.VideoFrame:
+        picture = self.content.picture(frame, self._encoder.format)
+        name = self._encoder.pixel_format
+        if name in ("rgb24", "bgr0"):
+            return av.VideoFrame.from_ndarray(cv2.merge(picture.planes), "rgb24").reformat(format=name, threads=1)
+        encoded = av.VideoFrame(*self._size, name)
+        for stored, plane in zip(plane_views(encoded, picture.format.dtype), picture.planes, strict=True):
+            rows, columns = plane.shape
+            stored[:rows, :columns] = plane
+            stored[:rows, columns:] = plane[:, -1:]
+            stored[rows:] = stored[rows - 1]
+        return encoded
+
+    def _begin(self, path: Path, is_chunk: bool) -> _Movie:
+        format = CONTAINERS[self.suffix]
+        # With its index first, an MP4 plays while it downloads.
+        return _Movie(path, format, {"movflags": "+faststart"} if format in ("mp4", "mov") and not is_chunk else {})
+
+    def _add_audio(self, movie: _Movie) -> None:
+        source, frames = self.delivery.source, self.delivery.frames
+        if self._has_audio and source and source.audio_start is not None:
+            start = source.audio_start + self.delivery.time(frames[0])
+            movie.audio = Audio(source.files[0], start, self.ticks(frames.stop, frames) * self.tick, movie.container)
+
+    def open(self, place: Place, frames: range, is_chunk: bool) -> Writer:
+        movie = self._begin(place(frames[0]), is_chunk)
+        stream = self._encoder.add_stream(movie.container, self._size, self.rate, self.tick, self.delivery.threads)
+        if not is_chunk:
+            self._add_audio(movie)
+        duration = round(1 / self.rate / self.tick)
+
+        def encode(frame: av.VideoFrame | None) -> None:
+            packets = stream.encode(frame)
+            for packet in packets:
+                packet.duration = duration
+            movie.mux(packets)
+
+        def write(index: int, frame: av.VideoFrame) -> None:
+            frame.pts, frame.time_base = self.ticks(index, frames), self.tick
+            encode(frame)
+
+        def finish() -> None:
+            encode(None)
+            movie.finish()
+
+        return Writer(write, finish, movie.abandon)
+
+    def join(self, chunks: Sequence[Path], path: Path) -> None:
+        """Copy the packets, and time them afresh: a chunk's own timestamps only tell their order."""
+        frames, movie = self.delivery.frames, self._begin(path, is_chunk=False)
+        try:
+            with open_container(chunks[0]) as first:
+                template = first.streams.video[0]
+                stream = movie.container.add_stream_from_template(template, opaque=True)
+                header, delay = template.codec_context.extradata, template.codec_context.reorder_depth
+            stream.time_base = self.tick
+            self._encoder.tag(stream)
+            self._add_audio(movie)
+            start = frames[0]
+            for chunk in chunks:
+                with open_container(chunk) as container:
+                    if container.streams.video[0].codec_context.extradata != header:
+                        raise InputError(f"{chunk} was encoded in another way than {chunks[0]}. Render both again.")
+                    stamps = sorted(packet.pts or 0 for packet in container.demux(video=0) if packet.size)
+                index_of = {stamp: index for index, stamp in enumerate(stamps, start)}
+                with open_container(chunk) as container:
+                    for packet in (packet for packet in container.demux(video=0) if packet.size):
+                        packet.stream, packet.time_base = stream, self.tick
+                        packet.pts = self.ticks(index_of[packet.pts or 0], frames)
+                        packet.dts, packet.duration = (
+                            self.ticks(start - delay, frames),
+                            round(1 / self.rate / self.tick),
+                        )
+                        movie.mux([packet])
+                        start += 1
+            if start != frames.stop:
+                raise InputError(f"its chunks hold {start - frames[0]} frames, not {len(frames)}. Render them again.")
+            movie.finish()
+        except BaseException:
+            movie.abandon()
+            raise
+
+
+class AnimationSink(_TimedSink):
+    """GIF and WebP cannot be joined, so their chunks are plain RGB, which `join` encodes."""
+
+    def __init__(self, content: Content, delivery: Delivery, suffix: str) -> None:
+        super().__init__(content, delivery, suffix)
+        self.takes_only(DEPTH_KEYS if suffix == ".gif" else ["quality", "lossless", *DEPTH_KEYS])
+        self.drop_video_tags()
+        if suffix == ".gif" and self.rate > 50:
+            raise InputError(
+                f"a GIF plays at most 50 frames a second, not {float(self.rate):g}. Set rate, or write .webp."
+            )
+
+    def encode(self, frame: Frame) -> list[np.ndarray]:
+        return [cv2.merge(self.content.picture(frame, as_rgb(self.content.format, 8)).planes)]
+
+    def open(self, place: Place, frames: range, is_chunk: bool) -> Writer:
+        if is_chunk:
+            return append_buffers(place)
+        is_gif, spec = self.suffix == ".gif", self.spec
+        movie = _Movie(place(frames[0]), self.suffix[1:], {"loop": "0"})
+        webp = {"lossless": str(int(spec.lossless)), "quality": str(85 if spec.quality is None else spec.quality)}
+        # The WebP encoder takes whatever it is given for milliseconds, rounded down.
+        tick = Fraction(1, 100 if is_gif else 1000)
+        codec, options = ("gif", {}) if is_gif else ("libwebp_anim", webp)
+        stream = movie.container.add_stream(codec, self.rate, options, time_base=tick)
+        (stream.width, stream.height), stream.pix_fmt = self.content.size, "pal8" if is_gif else "bgra"
+        palette = _palette_graph(self.content.size, tick) if is_gif else None
+
+        def encode(frame: av.VideoFrame | None) -> None:
+            if palette:
+                palette.vpush(frame)
+                with suppress(BlockingIOError, EOFError):
+                    while True:
+                        movie.mux(stream.encode(palette.vpull()))
+            if frame is None or not palette:
+                movie.mux(stream.encode(frame))
+
+        def write(index: int, buffers: list[np.ndarray]) -> None:
+            frame = av.VideoFrame.from_ndarray(buffers[0], "rgb24")
+            frame.pts, end = (round(self.ticks(at, frames) * self.tick / tick) for at in (index, index + 1))
+            frame.time_base, frame.duration = tick, end - frame.pts
+            encode(frame)
+
+        def finish() -> None:
+            encode(None)
+            movie.finish()
+
+        return Writer(write, finish, movie.abandon)
+
+    def join(self, chunks: Sequence[Path], path: Path) -> None:
+        (width, height), frames = self.content.size, self.delivery.frames
+        if sum(chunk.stat().st_size for chunk in chunks) != len(frames) * height * width * 3:
+            raise InputError(f"its chunks do not hold {len(frames)} frames. Render them again.")
+        writer = self.open(lambda index: path, frames, is_chunk=False)
+        try:
+            stored = (frame for chunk in chunks for frame in np.memmap(chunk, mode="r").reshape(-1, height, width, 3))
+            for index, frame in zip(frames, stored, strict=True):
+                writer.write(index, [np.array(frame)])
+            writer.finish()
+        except BaseException:
+            writer.abandon()
+            raise
+
+
+def _palette_graph(size: tuple[int, int], tick: Fraction) -> av.filter.Graph:
+    """The best 256 colours for each frame, with a dither that stays still from one frame to the next."""
+    graph = av.filter.Graph()
+    source = graph.add_buffer(width=size[0], height=size[1], format=av.VideoFormat("rgb24"), time_base=tick)
+    split, choose = graph.add("split"), graph.add("palettegen", "stats_mode=single")
+    use = graph.add("paletteuse", "new=1:dither=bayer:bayer_scale=4")
+    source.link_to(split)
+    split.link_to(use, 0, 0)
+    split.link_to(choose, 1, 0)
+    choose.link_to(use, 0, 1)
+    use.link_to(graph.add("buffersink"))
+    graph.configure()
+    return graph
