@@ -125,7 +125,7 @@ class VideoClip(Clip):
         self.dtype = np.dtype(np.float32) if self._pixel_format == "grayf32le" else format.dtype
         if self.dtype == np.float32:
             self._convert_to = None
-        self.side_data = {data.type.name: bytes(data) for data in frame.side_data}
+        self.side_data = {kind.name: bytes(data) for kind, data in frame.side_data.items()}
         if "DISPLAYMATRIX" in self.side_data:
             # A stored pixel (x, y) is shown at (a x + c y, b x + d y).
             a, b, _, c, d = struct.unpack_from("5i", self.side_data["DISPLAYMATRIX"])
