@@ -53,7 +53,9 @@ def make_video(
     """Each frame is a luma plane or a list of planes. `clicks` are the seconds at which the `audio` track is loud."""
     with av.open(f"file:{path}", "w", container_options=container_options or {}) as container:
         tick = Fraction(1, 90000) if times else 1 / Fraction(rate)
-        stream = container.add_stream(codec, rate, options or ({"qp": "0"} if codec == "libx264" else {}), time_base=tick)
+        stream = container.add_stream(
+            codec, rate, options or ({"qp": "0"} if codec == "libx264" else {}), time_base=tick
+        )
         frames = [[planes] if isinstance(planes, np.ndarray) else planes for planes in frames]
         (stream.height, stream.width), stream.pix_fmt = frames[0][0].shape, pixel_format
         for key, value in tags.items():

@@ -16,6 +16,7 @@ _COPIED = {
     "webm": ("opus", "vorbis"),
     "matroska": ("aac", "mp3", "mp2", "ac3", "eac3", "dts", "opus", "vorbis", "flac", "alac", "pcm_s16le", "pcm_s24le"),
 }
+_SAMPLE_RATE = 48000
 _WARM_UP = Fraction(1, 10)  # seconds that a decoder needs to hear before the first that is played
 
 
@@ -26,7 +27,7 @@ class Audio:
         self._start, self._duration, self._output = start, duration, output
         self._input = open_container(path)
         self._streams: dict[int, Any] = {}
-        self._trimmers: dict[int, Any] = {}
+        self._resamplers: dict[int, dict[object, av.AudioResampler]] = {}  # for the streams that are encoded anew
         for stream in self._input.streams:
             if stream.type == "audio" and stream.codec_context:
                 self._streams[stream.index] = self._add(stream)
@@ -43,14 +44,8 @@ class Audio:
             channels = min(stream.channels, 2) if container == "webm" or stream.channels != 6 else 6
             layout = {1: "mono", 2: "stereo", 6: "5.1"}[channels]
             codec = "libopus" if container == "webm" else "aac"
-            added = self._output.add_stream(codec, 48000, layout=layout, bit_rate=96000 * channels)
-            graph = self._trimmers[stream.index] = av.filter.Graph()
-            graph.link_nodes(
-                graph.add_abuffer(template=stream),
-                graph.add("asetpts", f"PTS-({float(self._start):.6f})/TB"),
-                graph.add("atrim", f"start=0:end={float(self._duration):.6f}"),
-                graph.add("abuffersink"),
-            ).configure()
+            added = self._output.add_stream(codec, _SAMPLE_RATE, layout=layout, bit_rate=96000 * channels)
+            self._resamplers[stream.index] = {}
         added.metadata.update({key: stream.metadata[key] for key in ("language", "title") if key in stream.metadata})
         return added
 
@@ -65,8 +60,8 @@ class Audio:
                 if not unfinished:
                     break
             elif begin + (packet.duration or 0) * packet.time_base > -_WARM_UP:
-                yield from self._encoded(packet) if packet.stream_index in self._trimmers else self._copied(packet)
-        for index in self._trimmers:
+                yield from self._encoded(packet) if packet.stream_index in self._resamplers else self._copied(packet)
+        for index in self._resamplers:
             yield from self._streams[index].encode(None)
 
     def _copied(self, packet: Any) -> Iterator[Any]:
@@ -80,14 +75,21 @@ class Audio:
             yield packet
 
     def _encoded(self, packet: Any) -> Iterator[Any]:
-        trimmer, stream = self._trimmers[packet.stream_index], self._streams[packet.stream_index]
-        for frame in packet.decode():
-            try:
-                trimmer.push(frame)
-                while True:
-                    yield from stream.encode(trimmer.pull())
-            except (BlockingIOError, EOFError):  # it wants more, or has reached the end
-                pass
+        stream = self._streams[packet.stream_index]
+        try:
+            frames = packet.decode()
+        except av.InvalidDataError:  # a broadcast often begins or ends in the middle of a packet
+            return
+        for decoded in frames:
+            kind = decoded.format.name, decoded.layout.name, decoded.sample_rate  # which may change on the way
+            resampler = av.AudioResampler("fltp", stream.layout.name, _SAMPLE_RATE)
+            for frame in self._resamplers[packet.stream_index].setdefault(kind, resampler).resample(decoded):
+                first = round((Fraction(frame.time) - self._start) * _SAMPLE_RATE)
+                samples = frame.to_ndarray()[:, max(0, -first) : max(0, round(self._duration * _SAMPLE_RATE) - first)]
+                if samples.size:
+                    cut = av.AudioFrame.from_ndarray(samples.copy(), "fltp", stream.layout.name)
+                    cut.sample_rate, cut.time_base, cut.pts = _SAMPLE_RATE, Fraction(1, _SAMPLE_RATE), max(0, first)
+                    yield from stream.encode(cut)
 
     def write_until(self, time: Fraction | None) -> None:
         """Keep up with the picture, so that the two are interleaved. None writes the rest."""

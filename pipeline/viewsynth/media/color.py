@@ -68,7 +68,7 @@ class ColorReader:
         if planes[0].dtype.kind == "f":
             planes = tuple(self._levels(plane) for plane in planes)
         # Writeable too, or numba would compile each kernel a second time.
-        return Picture(tuple(np.require(plane, requirements="CW") for plane in planes), self.format)
+        return Picture(tuple(np.require(plane, requirements=["C", "W"]) for plane in planes), self.format)
 
     def _levels(self, plane: np.ndarray) -> np.ndarray:
         unit = np.clip(np.nan_to_num(plane), 0, self.format.peak / self._float_scale)

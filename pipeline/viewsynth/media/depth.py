@@ -17,6 +17,7 @@ from .specs import DepthSpec
 
 _RELATIVE_NEAR, _RELATIVE_FAR = 1.0, 10.0
 _HUE_TURN = 3.0  # Record3D's metres for a full turn of hue
+_NEAREST_HUE, _PURE_HUE = 0.05, 0.7
 
 
 class DepthReader:
@@ -58,14 +59,14 @@ class DepthReader:
             if len(planes) < 3 or self._is_float:
                 raise self._clip.error("hue-coded depth is in colour, and this file is not. Choose another encoding.")
             return
-        if len(planes) == 3 and not self._is_float:
-            _, green, blue = samples = [_sample(plane).astype(np.float32) for plane in planes]
+        # Some programs fill only the first plane.
+        if len(planes) == 3 and (planes[1].any() or planes[2].any()):
+            first, second, third = (np.nan_to_num(_sample(plane), posinf=0, neginf=0) * 1.0 for plane in planes)
             if format.model == "yuv":
-                tint = np.hypot(green - format.black[1], blue - format.black[2])
+                tint = np.hypot(second - format.black[1], third - format.black[2])
             else:
-                tint = np.ptp(samples, axis=0) / 2
-            # Grey with its chroma left at zero is a flat tint, which no colour map is.
-            if np.median(tint) > 0.04 * format.peak and (format.model == "rgb" or green.any() or blue.any()):
+                tint = np.ptp([first, second, third], axis=0) / 2
+            if np.median(tint) > 0.04 * (np.median(np.abs(first)) if self._is_float else format.peak):
                 raise self._clip.error(
                     "the depth is in colour. Export it in grey, not through a colour map; or if it is hue-coded, set "
                     "encoding: hue; or if it is one half of the frame, set packing."
@@ -134,10 +135,10 @@ class DepthReader:
     def _inverse_depth(self, planes: Planes, camera: Camera) -> np.ndarray:
         if self._table is None:
             depth = self._decode(self._hue(planes) if self.encoding == "hue" else planes[0])
-        elif planes[0].dtype == np.uint8:
-            depth = cv2.LUT(planes[0], self._table, np.empty(planes[0].shape, np.float32))
         else:
-            depth = self._table.take(planes[0], mode="clip")
+            from .look_up import look_up  # only now, since it imports numba
+
+            depth = look_up(planes[0], self._table)
         if self.encoding == "disparity":
             depth *= np.float32(1 / camera.K[0, 0])
         if self._spec.axis == "world":
@@ -145,13 +146,15 @@ class DepthReader:
         return depth
 
     def _hue(self, planes: Planes) -> np.ndarray:
-        """In turns; NaN where there is too little colour to tell."""
+        """In turns; NaN where the colour is too dull to trust, as where two hues were mixed at an edge."""
         format = self._footage.format
         format = replace(format, full_range=not self._is_limited) if format.model == "yuv" else format
         picture = Picture(tuple(np.ascontiguousarray(plane) for plane in planes), format)
         rgb = converted(picture, as_rgb(format, 16)).to_array().astype(np.float32)
         degrees, saturation, brightness = cv2.split(cv2.cvtColor(rgb, cv2.COLOR_RGB2HSV))
-        return np.where(saturation * brightness > 65535 / 4, degrees / 360, np.nan)
+        # Red is both ends of the scale, and all that is out of range. No sensor measures the near end, so it is far.
+        turns = np.where(degrees < 360 * _NEAREST_HUE, 1, degrees / 360)
+        return np.where(saturation * brightness > 65535 * _PURE_HUE, turns, np.nan)
 
     def declared_range(self, camera: Camera) -> tuple[float, float] | None:
         """The range that the job gives, along the camera's own axis."""

@@ -56,10 +56,10 @@ class Encoder:
         own = content.format
         # Ten bits are kept where they came as video. A 16-bit PNG is better served by a file that plays anywhere.
         self._is_deep = content.is_color and own.bits > 8 and (own.model == "yuv" or own.transfer in HDR_TRANSFERS)
-        self._is_exact = self._spec.lossless or content.is_mosaic
+        self.is_exact = self._spec.lossless or content.is_mosaic
         self.codec = self._choose_codec(suffix)
         self.name = self.codec.name
-        self._is_exact |= self.name == "ffv1"
+        self.is_exact |= self.name == "ffv1"
         self.pixel_format, self.format = self._choose_format()
         self.options = self._choose_options(side_data)
 
@@ -67,12 +67,12 @@ class Encoder:
         spec, content = self._spec, self._content
         if spec.codec:
             name = spec.codec.lower()
-        elif suffix == ".mkv" and (self._is_exact or not (content.is_color or spec.quality is not None)):
+        elif suffix == ".mkv" and (self.is_exact or not (content.is_color or spec.quality is not None)):
             name = "ffv1"
         else:
             name = "vp9" if suffix == ".webm" else "hevc" if self._is_deep else "h264"
         name = _ENCODERS.get(name, name)
-        is_rgb = spec.pixel_format in _PACKED_RGB or (self._is_exact and content.format.model == "rgb")
+        is_rgb = spec.pixel_format in _PACKED_RGB or (self.is_exact and content.format.model == "rgb")
         try:
             codec = av.Codec("libx264rgb" if name == "libx264" and is_rgb else name, "w")
         except ValueError:
@@ -82,7 +82,7 @@ class Encoder:
         with av.open(io.BytesIO(), "w", format=CONTAINERS[suffix]) as container:
             if codec.name not in container.supported_codecs:
                 raise InputError(f"{suffix} files cannot hold {spec.codec}. Choose another codec, or write .mkv.")
-        if self._is_exact and codec.name not in _LOSSLESS:
+        if self.is_exact and codec.name not in _LOSSLESS:
             raise InputError(f"{spec.codec} is not lossless. Choose ffv1, h264, hevc or vp9.")
         return codec
 
@@ -94,7 +94,7 @@ class Encoder:
                 offered[name] = content.stored_as(layout, "bt709")
                 if "prores" in self.name:  # which has no full range
                     offered[name] = replace(offered[name], full_range=False)
-                elif self._is_exact and own.model == "gray":
+                elif self.is_exact and own.model == "gray":
                     offered[name] = replace(offered[name], full_range=True)
         if not offered:
             raise InputError(f"{self.name} takes no pixel format that is written here. Choose another codec.")
@@ -112,7 +112,7 @@ class Encoder:
                     "Write .mkv, with no codec or pixel_format."
                 )
         wanted = own
-        if not self._is_exact:
+        if not self.is_exact:
             subsampling = (1, 1) if spec.layout == "anaglyph" else (2, 2)  # halved chroma shows each eye the other
             wanted = ColorFormat(model="yuv", bits=10 if self._is_deep else 8, subsampling=subsampling)
         elif spec.layout == "anaglyph":
@@ -135,7 +135,7 @@ class Encoder:
             layers.append({"x265-params": ":".join(["log-level=none", *_hdr_parameters(side_data, self.format)])})
         if name.startswith("libx264") and spec.layout in _FRAME_PACKING:
             layers.append({"x264-params": f"frame-packing={_FRAME_PACKING[spec.layout]}"})
-        if self._is_exact:
+        if self.is_exact:
             layers.append(_LOSSLESS[name])
         elif name in _CRF and not spec.options.keys() & {"b", "qp"}:
             worst, best = _CRF[name]
@@ -165,19 +165,24 @@ class Encoder:
 
     def tag(self, stream: Any) -> None:
         """Say what the samples mean, for the bitstream and the container."""
-        context, format = stream.codec_context, self.format
-        context.colorspace = MATRIX_CODES[format.matrix] if format.model == "yuv" else 0 if format.model == "rgb" else 2
-        context.color_range = 2 if format.full_range else 1
-        # Untagged RGB is taken for sRGB, whose video counterpart is BT.709.
-        is_srgb = self._content.is_color and self._content.format.model != "yuv"
-        context.color_trc = 1 if is_srgb and format.transfer == 2 else format.transfer
-        context.color_primaries = 1 if is_srgb and format.primaries == 2 else format.primaries
+        context = stream.codec_context
+        self.tag_colors(context)
         context.sample_aspect_ratio = self._content.pixel_aspect
         if stream.container.format.name in ("mp4", "mov"):
             if self.codec.canonical_name == "hevc":
                 context.codec_tag = "hvc1"  # Apple's players refuse the default, hev1
         elif self._spec.layout in _FRAME_PACKING:
             stream.metadata["stereo_mode"] = "left_right" if self._spec.layout.endswith("sbs") else "top_bottom"
+
+    def tag_colors(self, target: Any) -> None:
+        """Of a codec's context, or of a frame, which is where ProRes looks."""
+        format = self.format
+        target.colorspace = MATRIX_CODES[format.matrix] if format.model == "yuv" else 0 if format.model == "rgb" else 2
+        target.color_range = 2 if format.full_range else 1
+        # Untagged RGB is taken for sRGB, whose video counterpart is BT.709.
+        is_srgb = self._content.is_color and self._content.format.model != "yuv"
+        target.color_trc = 1 if is_srgb and format.transfer == 2 else format.transfer
+        target.color_primaries = 1 if is_srgb and format.primaries == 2 else format.primaries
 
     def check(self, size: tuple[int, int], rate: Fraction, tick: Fraction) -> None:
         """Open the encoder once, since it alone knows what it takes, and it ignores options that it does not know."""

@@ -10,15 +10,32 @@ import numpy as np
 from .clip import Planes
 from .ffmpeg import plane_views
 
-_ONE_CHANNEL = re.compile(rb"(?<=channels\0chlist\0\x13\0\0\0)[A-Z](?=\0)")
+_CHANNEL_LIST = b"channels\0chlist\0"
+_CHANNEL = re.compile(rb"([^\0]{1,255})\0.{16}", re.DOTALL)
 
 
-def decode_exr(data: bytes) -> Planes | None:
-    # FFmpeg takes a lone channel only if it is called Y, and depth is usually called Z, V or R.
-    data = _ONE_CHANNEL.sub(b"Y", data[:4096], count=1) + data[4096:]
+def _depth_as_gray(data: bytes) -> tuple[bytes, bytes]:
+    """FFmpeg reads only R, G and B, or Y. So the Z channel, or a lone one, becomes the only Y of its layer."""
+    at, channels = data.find(_CHANNEL_LIST) + len(_CHANNEL_LIST) + 4, []
+    while channel := _CHANNEL.match(data, at):
+        layer, _, name = channel[1].rpartition(b".")
+        channels.append((layer, name, channel.end(1) - 1))
+        at = channel.end()
+    depth = next((each for each in channels if each[1] == b"Z" or len(channels) == 1), None)
+    if depth is None:
+        return data, b""
+    renamed = bytearray(data)
+    for layer, name, letter in channels:
+        if layer == depth[0] and len(name) == 1:
+            renamed[letter] = ord("Y" if name == depth[1] else "_")
+    return bytes(renamed), depth[0]
+
+
+def decode_exr(data: bytes, is_depth: bool) -> Planes | None:
+    data, layer = _depth_as_gray(data) if is_depth else (data, b"")
     decoder: Any = av.CodecContext.create("exr", "r")
     decoder.thread_count = 1
-    decoder.options = {"err_detect": "explode"}
+    decoder.options = {"err_detect": "explode", "layer": layer.decode(errors="replace")}
     try:
         frames = decoder.decode(av.Packet(data))
     except av.FFmpegError:

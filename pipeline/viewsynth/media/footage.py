@@ -39,7 +39,7 @@ def open_clip(path: Path, spec: ClipSpec, usual_size: tuple[int, int] | None = N
 def _open(path: Path, files: list[Path], spec: ClipSpec, usual_size: tuple[int, int] | None) -> Clip:
     suffix, is_depth = files[0].suffix.lower(), isinstance(spec, DepthSpec)
     if suffix in PICTURE_SUFFIXES:
-        return open_pictures(path, files)
+        return open_pictures(path, files, is_depth)
     if suffix in ARRAY_SUFFIXES:
         return open_arrays(path, files, is_depth)
     if suffix == ".dng":

@@ -49,7 +49,10 @@ def resized(picture: Picture, size: tuple[int, int], smooth: bool = True) -> Pic
     if picture.size == size:
         return picture
     is_larger = size[0] > picture.size[0] or size[1] > picture.size[1]
-    method = (cv2.INTER_CUBIC if is_larger else cv2.INTER_AREA) if smooth else cv2.INTER_NEAREST_EXACT
+    method = cv2.INTER_NEAREST_EXACT if not smooth else cv2.INTER_CUBIC if is_larger else cv2.INTER_AREA
+    (width, height) = picture.size
+    if smooth and size in ((width / 2, height), (width, height / 2)):
+        method = cv2.INTER_LINEAR  # the same averages, sooner
     shapes = picture.format.plane_shapes(size)
     planes = [cv2.resize(p, shape[::-1], interpolation=method) for p, shape in zip(picture.planes, shapes, strict=True)]
     if method == cv2.INTER_CUBIC:  # it overshoots
@@ -67,10 +70,12 @@ def _srgb_tables() -> tuple[np.ndarray, np.ndarray]:
 
 def anaglyph(left: Picture, right: Picture) -> Picture:
     """Red for the left eye and cyan for the right, as 8-bit RGB."""
+    from .look_up import look_up  # only now, since it imports numba
+
     format, (to_light, to_srgb) = as_rgb(left.format, 8), _srgb_tables()
     left_light, right_light = (
         cv2.transform(cv2.LUT(converted(eye, format).to_array(), to_light), matrix)
         for eye, matrix in ((left, _DUBOIS_LEFT), (right, _DUBOIS_RIGHT))
     )
     light = cv2.addWeighted(left_light, 65535, right_light, 65535, 0, dtype=cv2.CV_16U)
-    return Picture.from_array(to_srgb.take(light), format)
+    return Picture(tuple(look_up(plane, to_srgb) for plane in cv2.split(light)), format)

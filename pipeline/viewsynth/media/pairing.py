@@ -62,5 +62,5 @@ def _drift(color: Footage, depth: Footage, frames: int) -> float:
     """How far apart in time the first or the last pair is, if that is more than half a frame; else 0."""
     if not (color.rate and depth.rate):
         return 0
-    gaps = [abs((color.timestamp(index) or 0) - (depth.timestamp(index) or 0)) for index in (0, frames - 1)]
-    return float(max(gaps)) if max(gaps) > 1 / color.rate / 2 else 0
+    gap = max(abs(float(color.timestamp(at) or 0) - float(depth.timestamp(at) or 0)) for at in (0, frames - 1))
+    return gap if gap > 1 / color.rate / 2 else 0

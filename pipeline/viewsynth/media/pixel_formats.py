@@ -4,6 +4,7 @@ import re
 from dataclasses import replace
 from typing import Literal
 
+import cv2
 import numpy as np
 
 from ..picture import ColorFormat, Picture
@@ -40,18 +41,25 @@ def usual_matrix(size: tuple[int, int]) -> Literal["bt601", "bt709"]:
 
 
 def converted(picture: Picture, format: ColorFormat) -> Picture:
-    """`Picture.converted`, without arithmetic where the samples stay as they are. A mosaic counts as grey."""
+    """`Picture.converted`, by the shorter ways that writing a file often allows."""
     own = picture.format
-    if own.model == "bayer":
-        own = ColorFormat(model="gray", bits=own.bits)
-    if (own.bits, own.full_range) == (format.bits, format.full_range):
-        same_colors = own.model != "yuv" or (own.matrix, own.subsampling) == (format.matrix, format.subsampling)
-        if own.model == format.model and same_colors:
-            return Picture(picture.planes, format)
-        if (own.model, format.model) == ("gray", "yuv"):
+    same_levels = (own.bits, own.full_range) == (format.bits, format.full_range)
+    same_colors = own.model != "yuv" or (own.matrix, own.subsampling) == (format.matrix, format.subsampling)
+    if own.model == format.model and same_levels and same_colors:  # only the tags differ
+        return Picture(picture.planes, format)
+    if own.model == "gray":
+        plane, span = picture.planes[0], format.peak if format.full_range else 219 << format.bits - 8
+        if not same_levels:
+            depth = cv2.CV_8U if format.bits == 8 else cv2.CV_16U
+            plane = cv2.addWeighted(plane, span / own.peak, plane, 0, format.black[0], dtype=depth)
+        if format.model == "yuv":
             neutral = np.full(format.plane_shapes(picture.size)[1], format.black[1], format.dtype)
-            return Picture((picture.planes[0], neutral, neutral), format)
-    return Picture(picture.planes, own).converted(format)
+            return Picture((plane, neutral, neutral), format)
+        return Picture((plane,) * len(format.black), format)
+    if own.bits == format.bits == 8 and format.model != "gray":  # in whole numbers: six times as fast
+        affine = format._from_unit_rgb() @ np.linalg.inv(own._from_unit_rgb())
+        return Picture.from_array(cv2.transform(picture.to_array(smooth=True), affine[:3]), format)
+    return picture.converted(format)
 
 
 def as_rgb(format: ColorFormat, bits: int) -> ColorFormat:

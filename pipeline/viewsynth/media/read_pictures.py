@@ -36,9 +36,9 @@ class StillsClip(Clip):
         rows, columns = self._first[0].shape
         self.size, self.dtype = (columns, rows), self._first[0].dtype
         check_size(path, self.size)
-        model = "rgb" if len(self._first) == 3 else "gray"
-        self.format = ColorFormat(model=model, bits=8 if self.dtype == np.uint8 else 16)
-        self.storage = f"{files[0].suffix[1:].lower()} {model} {self.dtype}"
+        bits = 8 if self.dtype == np.uint8 else 16
+        self.format = ColorFormat(model="rgb" if len(self._first) == 3 else "gray", bits=bits)
+        self.storage = f"{files[0].suffix[1:].lower()} {self.format.model} {self.dtype}"
 
     def fetch(self, index: int) -> Callable[[], Planes]:
         return partial(self._checked, index)
@@ -56,11 +56,11 @@ class StillsClip(Clip):
         return (planes * 3)[: len(self._first)]  # some programs save a frame with no colour in it as grey
 
 
-def open_pictures(path: Path, files: list[Path]) -> Clip:
+def open_pictures(path: Path, files: list[Path], is_depth: bool) -> Clip:
     pages = _count_pages(files[0]) if len(files) == 1 and files[0].suffix.lower() in _PAGED_SUFFIXES else 1
     if pages > 1:
         return StillsClip(path, files, pages, lambda index: _read_page(files[0], index))
-    clip = StillsClip(path, files, len(files), lambda index: read_picture(files[index]))
+    clip = StillsClip(path, files, len(files), lambda index: read_picture(files[index], is_depth))
     if files[0].suffix.lower() in (".jpg", ".jpeg"):
         clip.orientation = exif_orientation(files[0].read_bytes())
     return clip
@@ -78,7 +78,7 @@ def planes_of(array: np.ndarray) -> Planes:
     return tuple(cv2.split(np.ascontiguousarray(array)))[: 3 if array.shape[2] >= 3 else 1]
 
 
-def read_picture(path: Path) -> Planes:
+def read_picture(path: Path, is_depth: bool) -> Planes:
     try:
         data = path.read_bytes()
     except OSError as error:
@@ -87,7 +87,7 @@ def read_picture(path: Path) -> Planes:
     if data.startswith(b"v/1\x01"):
         from .exr import decode_exr
 
-        planes = decode_exr(data)
+        planes = decode_exr(data, is_depth)
     elif data.startswith((b"Pf", b"PF")):
         planes = decode_pfm(data)
     elif not _is_cut_short(data):

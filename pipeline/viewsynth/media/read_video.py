@@ -55,9 +55,9 @@ class VideoClip(Clip):
         stream, stamps, keys = self._stream, [], []
         try:
             for packet in self._container.demux(stream):
-                if packet.size and packet.is_keyframe:
+                if packet.size and (packet.is_keyframe or (_can_begin(packet) and not keys)):
                     keys.append(packet.pts)
-                if packet.size and keys and not packet.is_discard:
+                if packet.size and keys and _is_shown(packet, stream.codec_context.codec.canonical_name):
                     stamps.append(packet.pts)
         except av.FFmpegError as error:
             raise self.error(f"it is damaged after frame {len(stamps)}. Replace it.") from error
@@ -176,10 +176,10 @@ class VideoClip(Clip):
         self._decoded = self._decode()
 
     def _decode(self) -> Iterator[tuple[int, av.VideoFrame]]:
-        """The sound frames from the next key frame on, with their numbers."""
+        """The undamaged frames from the next key frame on, with their numbers."""
         count, has_begun = 0, False
         for packet in self._container.demux(self._stream):
-            has_begun = has_begun or packet.is_keyframe
+            has_begun = has_begun or _can_begin(packet)
             for frame in self._stream.decode(packet) if has_begun else ():
                 number = bisect_left(self._stamps, frame.pts or 0) if self._is_timed else count
                 count += 1
@@ -202,6 +202,22 @@ class VideoClip(Clip):
     def close(self) -> None:
         self._decoded, self._kept = iter(()), {}
         self._container.close()
+
+
+def _can_begin(packet: av.Packet) -> bool:
+    """An edit list may hide the frames that lead up to the first one shown."""
+    return packet.is_keyframe or packet.is_discard
+
+
+def _is_shown(packet: av.Packet, codec: str) -> bool:
+    """VP8 and VP9 may give a packet of its own to a frame that others only refer to."""
+    if packet.is_discard or codec not in ("vp8", "vp9"):
+        return not packet.is_discard
+    data = memoryview(packet)
+    if codec == "vp8":
+        return bool(data[0] & 0x10)
+    flags = data[0] << (data[0] & 0x30 == 0x30)  # profile 3 has one more bit before them
+    return data[-1] & 0xE0 == 0xC0 or bool(flags & 0b1010)  # a bundle of frames; or show_existing_frame, show_frame
 
 
 def _nearest_planar(layout: av.VideoFormat) -> ColorFormat:

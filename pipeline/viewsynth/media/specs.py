@@ -44,7 +44,7 @@ def _choices(annotation: Any) -> list[str]:
     return [choice for part in get_args(annotation) for choice in _choices(part)]
 
 
-def _in_job_folder(value: Any, info: ValidationInfo) -> Path:
+def _in_job_folder(value: Any, info: ValidationInfo) -> str:
     if not isinstance(value, str | Path) or not str(value).strip() or "\0" in str(value):
         raise ValueError("give the path of a file, as text")
     if re.match(r"[A-Za-z][A-Za-z0-9+.-]+://", str(value)):
@@ -52,7 +52,7 @@ def _in_job_folder(value: Any, info: ValidationInfo) -> Path:
     path = Path(value)
     if path.parts[:1] == ("~",):
         path = path.expanduser()
-    return (Path((info.context or {}).get("folder", ".")) / path).absolute()
+    return str((Path((info.context or {}).get("folder", ".")) / path).absolute())
 
 
 def _size(value: Any) -> Any:

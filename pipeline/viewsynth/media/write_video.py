@@ -73,9 +73,12 @@ class VideoSink(_TimedSink):
         source = delivery.source
         self._encoder = encoder = Encoder(content, suffix, source.color.clip.side_data if source else {})
         # In Matroska, only a bitstream that has a place for the shape of pixels keeps it.
-        keeps_aspect = suffix not in (".mkv", ".webm") or encoder.codec.canonical_name in ("h264", "hevc", "ffv1")
-        if content.pixel_aspect != 1 and not keeps_aspect:
-            self.make_pixels_square()
+        keeps_aspect = suffix not in (".mkv", ".webm") or encoder.codec.canonical_name in ("h264", "hevc")
+        if content.is_color and content.pixel_aspect != 1 and not keeps_aspect:
+            if encoder.is_exact:
+                self.notices.append("it cannot say that its pixels are not square. To keep their shape, write .mov.")
+            else:
+                self.make_pixels_square()
         across, down = encoder.format.subsampling if encoder.needs_even_sides else (1, 1)
         width, height = content.size
         self._size = width + width % across, height + height % down
@@ -108,6 +111,7 @@ class VideoSink(_TimedSink):
         if name in ("rgb24", "bgr0"):
             return av.VideoFrame.from_ndarray(cv2.merge(picture.planes), "rgb24").reformat(format=name, threads=1)
         encoded = av.VideoFrame(*self._size, name)
+        self._encoder.tag_colors(encoded)
         for stored, plane in zip(plane_views(encoded, picture.format.dtype), picture.planes, strict=True):
             rows, columns = plane.shape
             stored[:rows, :columns] = plane
