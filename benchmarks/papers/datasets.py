@@ -62,7 +62,7 @@ class Middlebury:
 
     def view(self, levels: np.ndarray, view: int = 1) -> View:
         """The view with these disparity levels as its depth. A level is half a pixel between views 1 and 5."""
-        far, level = np.array([self._offset(), 0.5]) / (FOCAL * 4 * VIEW_SPACING)
+        far, level = (pixels / (FOCAL * 4 * VIEW_SPACING) for pixels in (self._offset(), 0.5))
         return View(
             name=f"view{view}",
             camera=self.camera(view),

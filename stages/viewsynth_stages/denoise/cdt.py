@@ -1,19 +1,120 @@
-"""Removing noise from depth."""
+"""Kim, Kim and Ho (2012), "Depth map denoising based on the common distance transform"."""
+
+from typing import Literal
 
 import cv2
 import numpy as np
 
-from viewsynth import Frame, Stage, View
+from viewsynth import Frame, Stage, View, parameter
+
+from .bilateral import Taps, weighted_mean
+from .guide import Guide, color_edges
+from .noise import Noise, measure_noise
+
+UNRELATED = 255  # the paper's infinity: an edge of colour or of depth has no partner in the other
+_FAINT_COLOR_EDGE = 40  # faint edges count too: they mark the texture in which colour is to be ignored
+_PILOT_BLUR = 0.65  # pixels
+_WIDE_SPACING = 5  # pixels between the taps of the last smoothing
+_WIDE_SIGMA = 0.4  # its depth sigma, as a share of the noise's
 
 
 class Cdt(Stage):
-    """Remove noise from depth, keeping its edges."""
+    """Removes noise from depth, trusting colour only where its edges agree with depth's (Kim 2012).
+
+    By default it measures the noise, adapts to it, and passes clean depth on untouched. The paper's own filter is
+    `{passes: 1, radius: 5, sigma_space: 2, sigma_color: 0.1, sigma_depth: 0.1}`.
+    """
 
     needs = ("color", "depth")
+    maps = ("cdt",)
+
+    method: Literal["cdt", "gaussian", "bilateral", "joint", "trilateral"] = parameter(
+        "cdt", "The paper's weights, or a baseline's: space alone, with depth, with colour, or with both."
+    )
+    passes: int = parameter(2, "Each averages the input, with depth weights from the one before.", minimum=1, maximum=8)
+    radius: int = parameter(4, "The window reaches this many pixels each way.", minimum=1, maximum=15)
+    sigma_space: float = parameter(3.0, "The spatial weight's width, in pixels.", minimum=0.1, maximum=100)
+    sigma_color: float = parameter(0.14, "The colour weight's width; black to white is 1.", minimum=0.001, maximum=10)
+    sigma_depth: float | None = parameter(
+        None,
+        "The depth weight's width; the depth range is 1. Unset, the filter adapts to the noise and skips clean depth.",
+        minimum=0.0001,
+        maximum=10,
+    )
+    noise_floor: float = parameter(1.0, "Noise of up to this many depth levels is left alone.", minimum=0, maximum=255)
+    t1: int = parameter(6, "Pixels from an edge beyond which a region is homogeneous.", minimum=2, maximum=100)
+    t2: int = parameter(2, "Pixels by which a colour edge and a depth edge may differ.", minimum=0, maximum=100)
+    beta: float = parameter(1.5, "The most that a colour difference is multiplied by.", minimum=1, maximum=10)
 
     def process_view(self, view: View, frame: Frame) -> View:
-        assert view.depth is not None
-        noise = float(np.median(np.abs(np.diff(view.depth[::64]))))
-        if not noise > 2 * view.depth_level:
+        depth, level = view.depth, view.depth_level
+        assert depth is not None
+        noise = measure_noise(depth, self.noise_floor * level)
+        if noise is None and self.sigma_depth is None and "cdt" not in frame.maps:
             return view
-        return view.replace(depth=cv2.bilateralFilter(view.depth, 11, 3 * noise, 3))
+
+        size = depth.shape[::-1]
+        guide = Guide.of(view.color, size)
+        spacing = max(noise.grain / 2, 1) if noise else 1  # enlarged noise needs an enlarged window
+        blurred = weighted_mean(depth, Taps.square(1, _PILOT_BLUR, spacing), guide) if noise else depth
+        common = common_distance(
+            depth_edges(blurred, level, noise),
+            color_edges(cv2.resize(view.color.luma(), size, interpolation=cv2.INTER_AREA), _FAINT_COLOR_EDGE),
+            self.t1,
+            self.t2,
+        )
+        if "cdt" in frame.maps:  # black where colour counts in full, white where it is ignored
+            frame.maps["cdt"][view.name] = cv2.convertScaleAbs(common, alpha=255 / self.t1)
+
+        if self.sigma_depth is not None:
+            return view.replace(depth=self._filter(depth, depth, guide, common, 255 * level * self.sigma_depth, 1))
+        if noise is None:
+            return view
+        result = self._filter(depth, blurred, guide, common, noise.sigma, spacing)
+        # What noise is left is as broad as the window, so a few taps far apart remove most of it.
+        wide = Taps.square(2, np.inf, _WIDE_SPACING * spacing)
+        return view.replace(depth=weighted_mean(result, wide, guide, sigma_depth=_WIDE_SIGMA * noise.sigma))
+
+    def _filter(
+        self, depth: np.ndarray, pilot: np.ndarray, guide: Guide, common: np.ndarray, sigma_depth: float, spacing: float
+    ) -> np.ndarray:
+        gain = cv2.LUT(common, self._color_gains()) if self.method == "cdt" else None
+        for _ in range(self.passes):
+            pilot = weighted_mean(
+                depth,
+                Taps.square(self.radius, self.sigma_space, spacing),
+                guide,
+                sigma_color=np.inf if self.method in ("gaussian", "bilateral") else 255 * self.sigma_color,
+                color_gain=gain,
+                sigma_depth=np.inf if self.method in ("gaussian", "joint") else sigma_depth,
+                pilot=pilot,
+            )
+        return pilot
+
+    def _color_gains(self) -> np.ndarray:
+        """Equations 9 and 10: what a colour difference is multiplied by, for each common distance."""
+        distance = np.arange(256)
+        gains = self.beta ** ((distance.clip(1, self.t1) - 1) / (self.t1 - 1))
+        return np.where(distance < self.t1, gains, 0).astype(np.float32)
+
+
+def common_distance(depth_edges: np.ndarray, color_edges: np.ndarray, t1: int, t2: int) -> np.ndarray:
+    """Equations 7 and 8, as uint8. The 1-2 chamfer distance is the L1 distance."""
+    to_depth, to_color = (
+        cv2.distanceTransform(cv2.compare(edges, 0, cv2.CMP_EQ), cv2.DIST_L1, 3, dstType=cv2.CV_8U)
+        for edges in (depth_edges, color_edges)
+    )
+    common = np.where(cv2.absdiff(to_depth, to_color) <= t2, to_depth, np.uint8(UNRELATED))
+    common[np.minimum(to_depth, to_color) > t1] = 0
+    return common
+
+
+def depth_edges(depth: np.ndarray, level: float, noise: Noise | None) -> np.ndarray:
+    """Canny's edges of 2.5 levels or more, and clear of the noise. The rim of a gap is no edge."""
+    unit = level / 16  # Canny takes its gradients as int16
+    across, down = (
+        cv2.patchNaNs(cv2.Sobel(depth, cv2.CV_32F, *order, scale=1 / unit), 0).clip(-20000, 20000).astype(np.int16)
+        for order in ((1, 0), (0, 1))
+    )
+    strong = (10 * level + (5 * noise.sigma if noise else 0)) / unit
+    return cv2.Canny(across, down, strong / 2, strong, L2gradient=True)

@@ -1,15 +1,69 @@
-"""Enlarging depth, then filtering it with its edges kept."""
+"""Our upsampling: coarse to fine, near depth edges only."""
 
-import cv2
+import math
 
-from viewsynth import Frame, View
+import numpy as np
 
-from .plain import Bicubic
+from viewsynth import Frame, View, parameter
+
+from ..denoise.cdt import Cdt
+from ..denoise.guide import Guide
+from .base import Upsampler, factor
+from .footprint import measure_coverage
+from .refine import Refinement
+
+_DENOISER = Cdt(radius=3, sigma_space=2.0)  # a smaller window than for full-size depth, whose detail is broader
+_ANY_COLOR = (1e4, 0.0)
 
 
-class Guided(Bicubic):
-    """Enlarge depth to the colour's size, and smooth it with its edges kept."""
+class Guided(Upsampler):
+    """Enlarges depth with its edges on the colour's, after removing its noise and filling its gaps."""
 
-    def process_view(self, view: View, frame: Frame) -> View:
-        large = super().process_view(view, frame)
-        return view if large is view else large.replace(depth=cv2.medianBlur(large.depth, 5))
+    rounds: int = parameter(4, "Rounds of refinement at each doubling of size.", minimum=1, maximum=32)
+    sharpen: bool = parameter(
+        False, "End by moving pixels on an edge to one side or the other: better to render, a little further from true."
+    )
+    denoise: bool = parameter(True, "Remove any noise from small depth before enlarging it.")
+    coverage: float | None = parameter(
+        None,
+        "1 if each depth sample is the mean over its pixel, 0 if it is a point. Unset, it is judged from the edges.",
+        minimum=0,
+        maximum=1,
+    )
+
+    def prepared(self, depth: np.ndarray, view: View) -> np.ndarray:
+        if not self.denoise:
+            return depth
+        calm = _DENOISER.process_view(view.replace(depth=depth), Frame(views=())).depth
+        assert calm is not None
+        return calm
+
+    def enlarged(self, depth: np.ndarray, view: View, frame: Frame) -> np.ndarray:
+        growth = factor(depth, view.color.size)
+        coverage = measure_coverage(depth, view.depth_level) if self.coverage is None else self.coverage
+        # The less the depth tells, the more colour must.
+        trust = math.sqrt(growth / 4)
+        color_width = (8 / trust, 0.6 / trust)
+        # An area's mean says where an edge crosses it. A point does not, so points are followed less closely.
+        depth_width, gain = (6.5 - 4 * coverage, 0.7), 0.6 + 1.1 * coverage
+
+        estimate, guides = depth, _pyramid(Guide.of(view.color), depth.shape, growth)
+        for guide in guides:
+            step = Refinement(estimate, guide, view.depth_level)
+            for turn in range(1, self.rounds + 1):
+                step.filter(color_width, depth_width)
+                if turn < self.rounds or guide is not guides[-1]:  # a correction leaves specks, so a filter is last
+                    step.correct(depth, coverage, gain)
+            estimate = step.estimate
+        if self.sharpen:
+            step.filter(_ANY_COLOR, (1.0, 0.25))
+        return estimate
+
+
+def _pyramid(guide: Guide, least_shape: tuple[int, ...], growth: float) -> list[Guide]:
+    """The guide at each doubling of size, the smallest first. The first step may be up to 2.4 times."""
+    guides = [guide]
+    for _ in range(math.ceil(math.log2(growth) - 0.25) - 1):
+        rows, columns = guides[0].planes[0].shape
+        guides.insert(0, guides[0].resized((max(columns // 2, least_shape[1]), max(rows // 2, least_shape[0]))))
+    return guides

@@ -1,27 +1,21 @@
 """The baselines: enlarging depth without looking at colour."""
 
-import cv2
+import numpy as np
 
-from viewsynth import Frame, Stage, View
+from viewsynth import Frame, View
 
-
-class Nearest(Stage):
-    """Enlarge depth to the colour's size by repeating its pixels."""
-
-    needs = ("color", "depth")
-
-    def process_view(self, view: View, frame: Frame) -> View:
-        if view.depth is None or view.depth.shape[::-1] == view.color.size:
-            return view
-        return view.replace(depth=cv2.resize(view.depth, view.color.size, interpolation=cv2.INTER_NEAREST_EXACT))
+from .base import Upsampler, bicubic, nearest
 
 
-class Bicubic(Stage):
-    """Enlarge depth to the colour's size by bicubic interpolation."""
+class Nearest(Upsampler):
+    """Enlarges depth to the colour's size by repeating its pixels."""
 
-    needs = ("color", "depth")
+    def enlarged(self, depth: np.ndarray, view: View, frame: Frame) -> np.ndarray:
+        return nearest(depth, view.color.size)
 
-    def process_view(self, view: View, frame: Frame) -> View:
-        if view.depth is None or view.depth.shape[::-1] == view.color.size:
-            return view
-        return view.replace(depth=cv2.resize(view.depth, view.color.size, interpolation=cv2.INTER_CUBIC))
+
+class Bicubic(Upsampler):
+    """Enlarges depth to the colour's size by bicubic interpolation."""
+
+    def enlarged(self, depth: np.ndarray, view: View, frame: Frame) -> np.ndarray:
+        return bicubic(depth, view.color.size)
