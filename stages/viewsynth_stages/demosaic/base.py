@@ -37,8 +37,3 @@ def padded(mosaic: np.ndarray, red: tuple[int, int], margin: int) -> tuple[np.nd
     # Mirroring about a sample's centre keeps every colour on its own sites.
     larger = cv2.copyMakeBorder(mosaic, top, bottom, left, right, cv2.BORDER_REFLECT_101)
     return larger, (slice(top, top + rows), slice(left, left + columns))
-
-
-def rounded(planes: list[np.ndarray], inside: tuple[slice, slice], peak: int, dtype: np.dtype) -> np.ndarray:
-    """The part `inside` each float plane, as whole samples."""
-    return np.stack([np.clip(np.rint(plane[inside]), 0, peak).astype(dtype) for plane in planes])
