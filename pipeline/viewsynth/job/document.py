@@ -65,7 +65,9 @@ class Document:
         error = unknown[0] if unknown else max(rivals, key=lambda error: len(_inside(value, error["loc"])[0]))
         inner, found = _inside(value, error["loc"])
         if unknown:
-            subject = f"{_spelt(keys[:-1])} {stage}" if stage else _spelt((*keys, *inner[:-1])) or "the top level"
+            subject = _spelt((*keys, *inner[:-1])) or "the top level"
+            if stage:
+                subject = f"{_spelt(keys[:-1])} {stage}" if keys[0] == "chain" else stage
             key, noun = str(error["loc"][-1]), "parameter" if stage else "key"
             mend = suggestion(key, _keys_at(model, error["loc"][:-1]))
             if key.isdigit():

@@ -98,7 +98,8 @@ def row(spec: Stereo | Row, track: Track, depth_range: DepthRange) -> Views:
 
     @lru_cache(maxsize=1)
     def views(camera: Camera) -> tuple[Camera, ...]:
-        return tuple(spread.shifted(reframed(camera, spec.size), share) for share in shares)
+        camera = reframed(camera, spec.size)
+        return tuple(spread.shifted(camera, share) for share in shares)
 
     return lambda index: views(track(index))
 

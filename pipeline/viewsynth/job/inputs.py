@@ -32,6 +32,11 @@ def load_inputs(document: Document, given: Any, cameras: Cameras) -> dict[str, I
         keys = {} if keys is None else keys
         if (entry := cameras.plans[name].entry) and isinstance(keys, dict):
             keys = completed(keys, entry)
+            if str(keys["depth"].get("near") if isinstance(keys.get("depth"), dict) else "").startswith("-"):
+                raise InputError(
+                    f"{document.where('inputs', typed, 'depth', 'near')}: is negative, which puts the scene behind the "
+                    "cameras. Give near and far positive, and the camera file as {path: ..., behind: true}."
+                )
         spec = document.validated(InputSpec, keys, ("inputs", typed))
         if spec.depth and spec.depth.camera:
             depth_camera = cameras.find(spec.depth.camera, document.where("inputs", typed, "depth", "camera"))

@@ -56,9 +56,10 @@ def apply_keys(document: Document, parts: list[str], value: Any, place: str) -> 
             document.places[tuple(keys)] = place
         holder[part] = _opened(inner, keys, parts[0], place)
         holder = holder[part]
-    holder[part] = value
-    if value is None:
+    if value is None and (isinstance(holder, list) or part in holder):
         del holder[part]
+    else:  # a null for a key that is not there stays, so that a misspelt one is caught
+        holder[part] = value
     document.places = {at: text for at, text in document.places.items() if list(at[: len(keys)]) != keys}
     document.places[tuple(keys)] = place
 

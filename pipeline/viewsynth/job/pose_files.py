@@ -16,6 +16,7 @@ from .model import PosesSpec
 from .text import is_file, is_folder, is_number, numbers, read_text
 
 _TRACE_COLUMNS = ("x", "y", "z", "yaw", "pitch", "roll")
+_BLANK_OR_COMMENT = re.compile(r"\s*($|#(?!N/A|[A-Z/0]+[!?]))")  # but #N/A and #DIV/0! are a spreadsheet's cells
 
 _Row = tuple[str, list[str]]  # its place, and its cells
 _Pose = tuple[str, np.ndarray, np.ndarray]  # its place, world-to-camera rotation, and position
@@ -94,7 +95,7 @@ def _files(path: Path) -> list[Path]:
 
 def _cells(text: str, path: Path, header: str | None = None) -> list[_Row]:
     """The rows that are not blank, with decimal commas made points."""
-    lines = [(n, line) for n, line in enumerate(text.split("\n"), 1) if line.strip() and line.strip()[0] != "#"]
+    lines = [(n, line) for n, line in enumerate(text.split("\n"), 1) if not _BLANK_OR_COMMENT.match(line)]
     sample = header or (lines[-1][1] if lines else "")
     marks = [mark for mark in ";|\t," if mark in sample.strip() and not (mark == "\t" and ",\t" in sample)]
     table = []

@@ -42,7 +42,8 @@ class Rig:
         rates = [facts.rate for facts in self._facts.values()]
         self.rate: Fraction = job.rate or next(filter(None, rates), _DEFAULT_RATE)
         self.frames = self._count_output_frames()
-        self.follows_input = self.frames <= self._input_frames and self.rate == (rates[0] or _DEFAULT_RATE)
+        # Whether the first input's timestamps and sound carry over. Pictures and headerless files have none.
+        self.follows_input = self.frames <= self._input_frames and self.rate == rates[0]
         self._tracks: dict[str, Track] = {name: partial(self._camera, name) for name in job.cameras}
         self._views = []
         for target in job.targets:
@@ -165,8 +166,7 @@ class Rig:
     def _depth_range(self, name: str) -> tuple[float, float]:
         """Of the input with depth that is nearest to a camera."""
         deep = [source for source, spec in self._job.inputs.items() if spec.depth or spec.packing]
-        if not deep:
-            raise InputError("no input has depth, so no other view can be made. Give an input its depth.")
+        deep = deep or list(self._facts)  # a Record3D video has depth without saying so
         source = name if name in deep else self._nearest(deep, self._camera(name, 0).position)
         return self._facts[source].depth_range(self._camera(source, 0), self.depth_camera(source, 0))
 

@@ -104,8 +104,9 @@ def parse_json(text: str, path: Path) -> dict[str, Any]:
     def without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
         mapping: dict[str, Any] = {}
         for key, value in pairs:
-            if mapping.setdefault(key, value) != value:
+            if key in mapping and mapping[key] != value:
                 raise InputError(f"{path}: the key {quoted(key)} is given twice, with different values. Remove one.")
+            mapping[key] = value
         return mapping
 
     try:

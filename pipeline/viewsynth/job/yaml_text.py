@@ -30,6 +30,10 @@ def parse_yaml(text: str, name: str, any_tags: bool = False) -> tuple[Any, dict[
         culprit = text.split("\n")[line - 1 : line]
         if culprit and re.match(r" *\t", culprit[0]):
             mend = "Indent with spaces, not tabs"
+        elif "\xa0" in text:
+            mend = "The file has no-break spaces, as web pages do: replace them with plain ones"
+        elif "nesting" in str(error.problem):  # libyaml's scanner runs ahead, and has a higher limit of its own
+            mend = f"Nest at most {MAX_NESTING} levels deep"
         else:
             mend = "Check the indentation and brackets, and put 'single quotes' round text that has { % * : or \\"
         raise InputError(f"{name}:{line}: is not valid YAML ({error.problem}). {mend}.") from None

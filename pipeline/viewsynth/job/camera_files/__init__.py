@@ -14,6 +14,8 @@ from .entry import Calibration, Entry
 __all__ = ["Calibration", "Entry", "read_cameras"]
 
 _TABLES = ("vsrs", "msr", "htm", "matrix", "middlebury")  # the other kinds have a module each
+# A lens with its model's name, or an image's nine numbers and file name.
+_COLMAP_LINE = re.compile(r"(?mi)^ *\d+ +(\w*(PINHOLE|RADIAL|OPENCV|FISHEYE|FOV)|([-+.\de]+ +){7}\d+ +.*\.[a-z]{3})")
 
 
 def read_cameras(spec: CameraFileSpec) -> Calibration:
@@ -38,13 +40,13 @@ def read_cameras(spec: CameraFileSpec) -> Calibration:
 
 def _kind(text: str, path: Path) -> str:
     start = text.lstrip()[:1]
-    if start == "{":
+    if not start:
+        raise InputError(f"{path}: is empty. Give a file of cameras.")
+    if start == "{" or path.suffix.lower() == ".json":
         return "miv" if '"cameras"' in text else "opencv"
     if start in ("%", "<") or path.suffix.lower() in (".yml", ".yaml"):
         return "opencv"
-    if path.name.lower() in ("cameras.txt", "images.txt") and re.search(
-        r"PINHOLE|RADIAL|OPENCV|IMAGE_ID|\.[a-zA-Z]", text
-    ):
+    if _COLMAP_LINE.search(text):
         return "colmap"
     if re.search(r"(?i)\bcam0\s*=", text):
         return "middlebury"

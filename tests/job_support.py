@@ -1,0 +1,44 @@
+"""Jobs and rigs with no media behind them, for the tests in job/."""
+
+import re
+from contextlib import contextmanager
+from functools import cache
+
+import numpy as np
+import pytest
+
+from viewsynth import InputError
+from viewsynth.job import SourceFacts, build_rig, parse_job
+from viewsynth.registry import Registry
+
+ONE_INPUT = {"a": {"color": "a.mp4", "depth": "a_depth.mp4"}}
+
+registry = cache(Registry)
+
+
+def facts(size=(200, 100), frames=10, rate=None, camera=None, depth_range=(0.1, 1.0)):
+    return SourceFacts(size, frames, rate, camera, lambda *_: depth_range)
+
+
+def job_of(folder=".", overrides=(), **keys):
+    return parse_job({"inputs": ONE_INPUT, "chain": [], **keys}, folder, overrides, registry())
+
+
+def rig_of(job, **source):
+    return build_rig(job, dict.fromkeys(job.inputs, facts(**source)))
+
+
+def seen_at(camera, point):
+    return camera.project(np.array(point, float))[0]
+
+
+def behind(camera, pixel, depth):
+    """The world point at this depth behind a pixel."""
+    return camera.position + camera.rotation.T @ camera.rays(np.array(pixel, float)) * depth
+
+
+@contextmanager
+def refused(*parts):
+    """An InputError whose message has these parts, in this order."""
+    with pytest.raises(InputError, match=".*".join(map(re.escape, parts))):
+        yield
