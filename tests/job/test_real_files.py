@@ -112,3 +112,12 @@ def test_breakdancers_is_read_in_its_own_conventions(real_data):
     real = gray(folder / "color-cam2-f000.jpg")
     right, wrong = (psnr(rendered(job, *o)[0].color.luma(), real) for o in ([], ["inputs.1.depth.axis=camera"]))
     assert right > max(27, wrong + 1)
+
+    # By the published matrices, each point lies behind its pixel, counted from the bottom, at its level's world Z.
+    (view,) = rendered(job, "targets=null", "chain=[]")
+    record = np.array(job["cameras"]["file"].read_text().split(), float).reshape(-1, 24)[1]
+    points = (view.camera.rays() / view.depth[..., None] @ view.camera.rotation + view.camera.position) * [1, -1, 1]
+    projection = record[1:10].reshape(3, 3) @ record[12:].reshape(3, 4)
+    seen = points @ projection[:, :3].T + projection[:, 3]
+    assert np.allclose(seen[..., :2] / seen[..., 2:], np.dstack(np.meshgrid(range(1024), range(767, -1, -1))), atol=0.1)
+    assert np.allclose(1 / points[..., 2], gray(depth["path"]) / 255 * (1 / 44 - 1 / 120) + 1 / 120, rtol=1e-4)

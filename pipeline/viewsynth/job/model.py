@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from ..limits import MAX_CAMERAS
-from ..media.specs import JobPath, Rate, Size, Spec
+from ..media.specs import Far, JobPath, Rate, Size, Spec
 
 MAX_FRAMES = 10**8
 
@@ -33,6 +33,7 @@ Positive = Annotated[float, Field(gt=0, lt=1e12)]
 Count = Annotated[int, Field(ge=1, le=MAX_FRAMES)]
 Vector = tuple[Coordinate, Coordinate, Coordinate]
 Matrix = tuple[Vector, Vector, Vector]
+Motion = Literal["swing", "orbit", "dolly"]
 Direction = Literal["world_to_camera", "camera_to_world"]
 
 
@@ -164,7 +165,7 @@ class Parallax(Generator):
     convergence: float | None = Field(
         None, ge=-1, le=2, description="The depth that stays still, from 0 at the farthest to 1 at the nearest."
     )
-    distance: Annotated[float, Field(gt=1e-9, allow_inf_nan=True)] | None = Field(
+    distance: Annotated[Far, Field(gt=1e-9)] | None = Field(
         None, description="The depth that stays still, in scene units; inf keeps the views parallel."
     )
 
@@ -190,7 +191,7 @@ class Row(Parallax):
 class Sweep(Parallax):
     """One view that moves in a loop."""
 
-    motion: Literal["swing", "orbit", "dolly"] = Field("swing", description="Side to side, in a circle, or in and out.")
+    motion: Motion = Field("swing", description="Side to side, in a circle, or in and out.")
     period: Count | None = Field(None, description="Frames a loop; by default whole loops of about four seconds.")
 
     def frames_needed(self) -> int:
@@ -232,7 +233,7 @@ class Target(Spec):
     between: Annotated[Between | None, _short_for(Between, SHORTHANDS["between"], tuple[Name, Name])] = None
     stereo: Annotated[Stereo | None, _short_for(Stereo, "camera", Name | None)] = None
     row: Annotated[Row | None, _short_for(Row, "camera", Name | None)] = None
-    sweep: Annotated[Sweep | None, _short_for(Sweep, SHORTHANDS["sweep"], str | None)] = None
+    sweep: Annotated[Sweep | None, _short_for(Sweep, SHORTHANDS["sweep"], Motion | None)] = None
     path: Annotated[CameraPath | None, _short_for(CameraPath, SHORTHANDS["path"], list[Key])] = None
 
 

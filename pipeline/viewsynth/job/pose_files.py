@@ -16,6 +16,7 @@ from .model import PosesSpec
 from .text import is_file, is_folder, is_number, numbers, read_text
 
 _TRACE_COLUMNS = ("x", "y", "z", "yaw", "pitch", "roll")
+_TRACE_HEADER = re.compile(r"(?mi)^[^#\n]*\byaw\b.*")
 _BLANK_OR_COMMENT = re.compile(r"\s*($|#(?!N/A|[A-Z/0]+[!?]))")  # but #N/A and #DIV/0! are a spreadsheet's cells
 
 _Row = tuple[str, list[str]]  # its place, and its cells
@@ -46,12 +47,13 @@ def read_poses(spec: PosesSpec) -> Poses:
     files, poses, is_trace = _files(spec.path), [], False
     for path in files:
         text = read_text(path)
-        header = next((line for line in text.split("\n") if re.match(r"(?i)[^#]*\byaw\b", line)), None)
-        if spec.direction and (header or lists_images(text)):
+        is_colmap = lists_images(text)
+        header = None if is_colmap else _TRACE_HEADER.search(text)
+        if spec.direction and (header or is_colmap):
             raise InputError(f"{path}: this kind of file has a direction of its own. Remove direction.")
         if header:
-            found, is_trace = _trace(_cells(text, path, header), path), True
-        elif lists_images(text):
+            found, is_trace = _trace(_cells(text, path, header[0]), path), True
+        elif is_colmap:
             ordered = sorted(images(text, path), key=lambda image: _natural(image.name))
             if len({image.lens for image in ordered}) > 1 and len({Path(image.name).parent for image in ordered}) > 1:
                 raise InputError(f"{path}: holds the images of several cameras. Give each a file of its own lines.")
@@ -138,7 +140,7 @@ def _trace(table: list[_Row], path: Path) -> list[_Pose]:
 
 
 def _transforms(table: list[_Row], spec: PosesSpec) -> list[_Pose]:
-    if table and len(table) > 1 and not any(map(is_number, table[0][1])):
+    if len(table) > 1 and not any(map(is_number, table[0][1])):
         table = table[1:]  # headings
     rows = [(where, numbers(cells, where)) for where, cells in table]
     if [len(values) for _, values in rows[:2]] == [3, 4]:  # a Redwood .log has a line of frame numbers over each

@@ -11,6 +11,7 @@ from typing import Any
 from ..errors import InputError
 
 MAX_TEXT_BYTES = 64 * 2**20
+MAX_COLMAP_BYTES = 2**30  # images.txt lists every feature of every image
 
 _MARKS = (  # UTF-32 first: its little-endian mark begins with UTF-16's
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -32,17 +33,17 @@ def is_folder(path: Path) -> bool:
     return os.path.isdir(path)  # noqa: PTH112
 
 
-def read_text(path: Path, limit: int = MAX_TEXT_BYTES) -> str:
+def read_text(path: Path, limit: int | None = None) -> str:
     """A file in any Unicode encoding and with any line ends, as text with plain newlines."""
+    limit = limit or (MAX_COLMAP_BYTES if path.name == "images.txt" else MAX_TEXT_BYTES)
     if not is_file(path):
         raise InputError(f"{path}: no such file. Check the path.")
     try:
-        with path.open("rb") as file:
-            data = file.read(limit + 1)
+        if path.stat().st_size > limit:
+            raise InputError(f"{path}: is over {limit // 2**20} MiB, the limit for such a file. Check the path.")
+        data = path.read_bytes()
     except OSError as error:
         raise InputError(f"{path}: cannot be read ({error.strerror}). Check the path and its permissions.") from None
-    if len(data) > limit:
-        raise InputError(f"{path}: is over {limit // 2**20} MiB, the limit for such a file. Check that it is the one.")
     lines = re.split(r"\r*\n|\r", _decoded(data, path).lstrip("\ufeff").rstrip("\x1a"))
     for index, line in enumerate(lines):
         if not line.isascii() and _UNDECODED.search(line):

@@ -12,6 +12,7 @@ from ..document import Document
 from ..geometry import from_omaf
 from ..model import CameraFileSpec, Coordinate, Name, Positive, Vector
 from ..text import is_file, parse_json, quoted
+from ..yaml_text import scalar
 from .entry import Calibration, Entry, lens
 
 _RVS_INFINITY = 1000
@@ -80,7 +81,7 @@ def read_miv(
         x, y, width, height = camera.crop
         fx, fy = camera.Focal or (1, 1)
         cx, cy = camera.Principle_point or (0, 0)  # counted from the picture's corner, not from a pixel's centre
-        rate = {"rate": str(file.Fps)} if file.Fps else {}
+        rate = {"rate": scalar(str(file.Fps))} if file.Fps else {}
         entries[camera.name] = Entry(
             where=where,
             size=(width, height),
