@@ -1,0 +1,115 @@
+"""Ilkoo Ahn and Changick Kim (2011), "A depth-based disocclusion filling method for virtual viewpoint image synthesis",
+which extends Criminisi, Pérez and Toyama (2004). The method itself is in the modules `exemplar_*`.
+"""
+
+from typing import Literal
+
+import cv2
+import numpy as np
+from pydantic import field_validator
+
+from viewsynth import Frame, Picture, Stage, View, parameter
+
+from .background import fill_from_background
+from .exemplar_canvas import Rules, canvas_of
+from .exemplar_fill import find_origins
+
+_DETAIL_BLUR = 1.5  # pixels: what this Gaussian removes is fine detail
+_DETAIL_LIMIT = 8 / 255  # of the peak: more is an edge, which in the wrong place would show as a ghost
+
+
+class Exemplar(Stage):
+    """Fills holes with patches copied from the background, continuing its edges and texture (Ahn and Kim 2011)."""
+
+    needs = ("holes",)
+
+    method: Literal["ahn", "criminisi"] = parameter(
+        "ahn", "criminisi is the paper's baseline, which uses neither depth nor the cameras."
+    )
+    patch: int = parameter(15, "Side of a patch, odd.", minimum=3, maximum=63)
+    search_background: int = parameter(
+        70, "Pixels searched along the epipolar line, towards the background.", minimum=1, maximum=1000
+    )
+    search_foreground: int = parameter(20, "Pixels searched the other way.", minimum=0, maximum=1000)
+    search_across: int = parameter(40, "Pixels searched to each side of that line.", minimum=1, maximum=1000)
+    edge_strength: float = parameter(
+        1000.0, "The paper's K: how strong an edge must be to be continued first.", minimum=0, maximum=1e9
+    )
+    depth_variance: float = parameter(
+        100.0,
+        "The paper's gamma: the variance, in 8-bit levels squared, from which a patch holds two surfaces.",
+        minimum=0,
+    )
+    depth_margin: float = parameter(
+        10.0, "The paper's a: 8-bit levels by which a copied patch may be nearer than the background.", minimum=0
+    )
+    mismatch: float = parameter(
+        10.0,
+        "RMS difference, in 8-bit levels, beyond which a patch of half the size is used. The paper has none: 255.",
+        minimum=0,
+        maximum=255,
+    )
+    detail_only: bool = parameter(
+        False, "Keep only the patches' fine detail, laid over the smooth fill of fill.background."
+    )
+
+    @field_validator("patch")
+    @classmethod
+    def _odd(cls, side: int) -> int:
+        if side % 2 == 0:
+            raise ValueError(f"must be odd, so that it has a centre. Use {side - 1} or {side + 1}")
+        return side
+
+    def process_view(self, view: View, frame: Frame) -> View:
+        if view.unfilled is None:
+            return view
+        empty = _without_color(view.unfilled, view.color.format.subsampling)
+        if view.depth is None or empty.all() or not empty.any():  # nothing to copy from, or to
+            return fill_from_background(view)
+        rules = Rules(
+            use_depth=self.method == "ahn",
+            radius=self.patch // 2,
+            background=self.search_background,
+            foreground=self.search_foreground,
+            across=self.search_across,
+            edge_strength=float(self.edge_strength),
+            depth_variance=float(self.depth_variance),
+            depth_margin=float(self.depth_margin),
+            mismatch=float(self.mismatch),
+        )
+        places = np.flatnonzero(view.unfilled)
+        origins = find_origins(canvas_of(view, view.depth, empty, rules), rules, places)
+        if self.detail_only:
+            smooth = fill_from_background(view)
+            return smooth.replace(color=_pasted(smooth.color, places, origins, detail_only=True))
+        depth = view.depth.copy()
+        depth.put(places, depth.take(origins))
+        return view.replace(color=_pasted(view.color, places, origins, detail_only=False), depth=depth, unfilled=None)
+
+
+def _without_color(unfilled: np.ndarray, subsampling: tuple[int, int]) -> np.ndarray:
+    """The holes, and the pixels that share their chroma: a chroma sample is known only if its first pixel is."""
+    across, down = subsampling
+    empty = unfilled.copy()
+    for y, x in np.ndindex(down, across):
+        sharers = empty[y::down, x::across]
+        sharers |= unfilled[::down, ::across][: sharers.shape[0], : sharers.shape[1]]
+    return empty
+
+
+def _pasted(color: Picture, places: np.ndarray, origins: np.ndarray, detail_only: bool) -> Picture:
+    """The picture with the pixel at each of the flat `origins` copied to its place, or its detail added there."""
+    (y, x), (from_y, from_x) = np.divmod(places, color.size[0]), np.divmod(origins, color.size[0])
+    planes, peak = [], color.format.peak
+    for number, plane in enumerate(color.planes):
+        across, down = color.format.subsampling if number else (1, 1)
+        first = (y % down == 0) & (x % across == 0)
+        target, source = (y[first] // down, x[first] // across), (from_y[first] // down, from_x[first] // across)
+        values = plane[source]
+        if detail_only:
+            detail = values.astype(np.float32) - cv2.GaussianBlur(plane, (7, 7), _DETAIL_BLUR)[source]
+            limit = _DETAIL_LIMIT * peak
+            values = np.clip(np.rint(plane[target] + detail / (1 + (detail / (2 * limit)) ** 2)), 0, peak)
+        planes.append(plane.copy())
+        planes[-1][target] = values
+    return Picture(tuple(planes), color.format)

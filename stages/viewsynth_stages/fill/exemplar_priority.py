@@ -1,0 +1,83 @@
+"""Which patch to fill next: equations 1, 2 and 5 to 7 of Ahn and Kim (2011)."""
+
+import math
+
+import numpy as np
+
+from viewsynth import kernel
+
+from .exemplar_canvas import HOLE, KNOWN
+
+# Where the data term is below this, as in flat parts, confidence alone sets the order. It also keeps log(1/D) finite.
+LEAST_DATA = 1e-3
+_EPSILON = 1e-6
+_LEAST_LEAN = 0.38  # a step leads towards the background if it is within about 67 degrees of that direction
+
+# The last axis of `terms`, which holds what each known pixel adds to the patches round it.
+CONFIDENCE, _XX, _XY, _YY = range(4)
+
+
+@kernel
+def on_front(state: np.ndarray, y: int, x: int) -> bool:
+    """Whether a pixel is known and has a hole beside it."""
+    if state[y, x] != KNOWN:
+        return False
+    return state[y, x - 1] == HOLE or state[y, x + 1] == HOLE or state[y - 1, x] == HOLE or state[y + 1, x] == HOLE
+
+
+@kernel
+def on_background_side(state: np.ndarray, y: int, x: int, ex: float, ey: float) -> bool:
+    """Equation 5 for any direction: whether a step along (ex, ey) leads to this pixel of the front from a hole."""
+    across = abs(ex) > _LEAST_LEAN and state[y, x - 1 if ex > 0 else x + 1] == HOLE
+    return across or (abs(ey) > _LEAST_LEAN and state[y - 1 if ey > 0 else y + 1, x] == HOLE)
+
+
+@kernel
+def note_hessian(state: np.ndarray, layers: np.ndarray, y: int, x: int, terms: np.ndarray) -> None:
+    """Keep a pixel's second derivatives, summed over colour and depth, if all that they read is known."""
+    for row in range(y - 1, y + 2):
+        for column in range(x - 1, x + 2):
+            if state[row, column] != KNOWN:
+                return
+    xx = xy = yy = 0.0
+    for n in range(4):
+        xx += layers[n, y, x - 1] - 2 * layers[n, y, x] + layers[n, y, x + 1]
+        yy += layers[n, y - 1, x] - 2 * layers[n, y, x] + layers[n, y + 1, x]
+        xy += layers[n, y - 1, x - 1] - layers[n, y - 1, x + 1] - layers[n, y + 1, x - 1] + layers[n, y + 1, x + 1]
+    terms[y, x, _XX], terms[y, x, _XY], terms[y, x, _YY] = xx, xy / 4, yy
+
+
+@kernel
+def ahn_terms(
+    terms: np.ndarray, y: int, x: int, radius: int, ex: float, ey: float, strength: float
+) -> tuple[float, float]:
+    """The confidence of equation 2, and the data term of equations 6 and 7."""
+    confidence = xx = xy = yy = np.float32(0)
+    for row in range(y - radius, y + radius + 1):
+        for step in range(2 * radius + 1):
+            r, c = np.uint64(row), np.uint64(x - radius + step)
+            confidence += terms[r, c, CONFIDENCE]
+            xx, xy, yy = xx + terms[r, c, _XX], xy + terms[r, c, _XY], yy + terms[r, c, _YY]
+    gap = math.sqrt((xx - yy) ** 2 + 4 * xy**2) + _EPSILON  # between the eigenvalues
+    along = 1.0
+    if ex or ey:
+        # The edge runs across the eigenvector of the larger magnitude. This is the cosine of twice its angle to e.
+        cosine = ((yy - xx) * (ex * ex - ey * ey) - 4 * xy * ex * ey) / gap * (1 if xx + yy >= 0 else -1)
+        along = math.sqrt(max(1 + cosine, 0.0) / 2)
+    return confidence / (2 * radius + 1) ** 2, max(along * math.exp(-strength / gap), LEAST_DATA)
+
+
+@kernel
+def isophote_term(state: np.ndarray, layers: np.ndarray, y: int, x: int) -> float:
+    """Criminisi's data term, equation 2: how strongly an edge runs into the hole."""
+    right, left = x + (state[y, x + 1] == KNOWN), x - (state[y, x - 1] == KNOWN)
+    below, above = y + (state[y + 1, x] == KNOWN), y - (state[y - 1, x] == KNOWN)
+    gx = gy = nx = ny = 0.0
+    for n in range(3):
+        gx += (layers[n, y, right] - layers[n, y, left]) / (3 * max(right - left, 1))
+        gy += (layers[n, below, x] - layers[n, above, x]) / (3 * max(below - above, 1))
+    for dy in range(-1, 2):
+        for dx in range(-1, 2):
+            if state[y + dy, x + dx] == HOLE:
+                nx, ny = nx + dx, ny + dy
+    return max(abs(gx * ny - gy * nx) / (255 * math.sqrt(nx * nx + ny * ny) + _EPSILON), LEAST_DATA)
