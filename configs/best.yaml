@@ -1,7 +1,11 @@
+# Spends time on quality: sources are made to agree, and holes get real background from other frames.
 version: 1
 chain:
   - demosaic.residual
   - upsample.guided
   - denoise.cdt
-  - warp
-  - fill.background
+  - denoise.temporal: {radius: 4}
+  - warp: {despeckle: true, soften: 0.9, cross_check: true, match_color: true}
+  - fill.temporal
+  - fill.background: {feather: true}
+  - fill.steady

@@ -1,7 +1,9 @@
+# Steady depth, soft edges, and holes that continue the edges round them.
 version: 1
 chain:
   - demosaic.residual
   - upsample.guided
   - denoise.cdt
+  - denoise.temporal
   - warp
-  - fill.background
+  - fill.background: {feather: true}

@@ -1,7 +1,8 @@
+# Real time: hard edges and the plainest fill.
 version: 1
 chain:
   - demosaic.residual
   - upsample.guided
   - denoise.cdt
-  - warp
-  - fill.background
+  - warp: {sampling: cubic, edges: hard, widen: 1, snap: false, sources: 2, tear: 1}
+  - fill.background: {rays: 8, structure: 0}

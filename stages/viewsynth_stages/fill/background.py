@@ -1,91 +1,196 @@
 """Fills holes from their background side, at video speed."""
 
+from dataclasses import replace
+from typing import Literal
+
+import cv2
 import numpy as np
 
-from viewsynth import Frame, Picture, Stage, View, in_bands, kernel, parameter
+from viewsynth import Frame, Stage, View, in_bands, kernel, parameter
 
-# Steps (across, down) to pixels that come earlier in reading order. Each also serves reversed.
-_STEPS = np.array([(-1, 0), (0, -1), (-1, -1), (1, -1), (-2, -1), (2, -1), (-1, -2), (1, -2)], np.int32)
-P = np.array([1.0, 3.0, 1.0, 0.0], np.float32)
+from ..planes import copied, unpacked
+from ..warp.geometry import probe_grid, transfer_points
+from .rays import STEPS, cast_rays
+from .shore import BROAD, CLOSE, DEPTH, TENSOR, describe_shore
+
+_CELLS = 16  # a side of the grid on which the direction of parallax is worked out
+_SAME_SURFACE = 2.5  # pixels of parallax by which background may be nearer than a hole's far side
+_SHARE_OF_STEP = 0.3  # and, besides that, this share of the way to its near side
+_ALONG_PARALLAX = 2.5  # the extra weight of the two rays that cross the hole as it opened
+_BLURRED_AT = 8.0  # pixels from the shore at which its broad colour counts as much as its close one
 
 
 class Background(Stage):
-    """Fills each hole from the pixels round it that lie far away in depth and close by in the picture."""
+    """Fill each hole from the pixels round it that belong to its far side, continuing their edges."""
 
     needs = ("holes",)
 
+    rays: Literal[4, 8, 16] = parameter(16, "Directions in which each hole pixel looks for colour.")
+    structure: int = parameter(
+        4, "Pixels round a hole that are read to find the edges that run into it; 0 is quickest.", minimum=0, maximum=12
+    )
+    feather: bool = parameter(False, "Soften the seam, which changes the known pixels that touch a hole.")
+
     def process_view(self, view: View, frame: Frame) -> View:
-        return fill_from_background(view)
+        filled = fill_from_background(view, self.rays, self.structure)
+        if self.feather and view.unfilled is not None and view.unfilled.any():
+            seam = cv2.morphologyEx(view.unfilled.view(np.uint8), cv2.MORPH_GRADIENT, np.ones((3, 3), np.uint8))
+            _blur(filled, np.flatnonzero(seam.view(bool)), np.inf)
+        return filled
 
 
-def fill_from_background(view: View) -> View:
-    """The view with colour and depth in every hole."""
-    if view.unfilled is None or view.depth is None:
-        return view
-    holes, format = view.unfilled, view.color.format
-    places = np.flatnonzero(holes).astype(np.int32)
-    if not len(places):
+def fill_from_background(view: View, rays: int = 16, structure: int = 4) -> View:
+    """The view with colour and depth in every hole. One that is all hole stays black, at the far end of its range."""
+    if view.unfilled is None or view.depth is None or not view.unfilled.any():
         return view.replace(unfilled=None)
-    hits = np.empty((len(places), 2 * len(_STEPS)), np.int32)
-    in_bands(_cast_rays, 2, holes, places, _STEPS, hits, band=1)
-    depth, planes = view.depth.copy(), [plane.copy() for plane in view.color.planes]
-    first, second, third = (planes * 3)[:3]
-    scale = 1 / (4 * view.depth_level)
-    in_bands(_blend_hits, len(places), places, hits, holes, depth, first, second, third, *format.subsampling, np.float32(scale), np.float32(view.depth_range[0]), P, band=8192)
-    return view.replace(color=Picture(tuple(planes), format), depth=depth, unfilled=None)
+    holes, steps, color, depth = view.unfilled, STEPS[: rays // 2], copied(view.color), view.depth.copy()
+    filled = view.replace(color=color, depth=depth, unfilled=None)
+    if holes.all():
+        depth[:] = view.depth_range[0]
+        return filled
+    pairs, pixel = _parallax(view, steps)
+    # A pixel whose rays all leave the picture waits for a second round, in which its row or column has been filled.
+    for _ in range(2):
+        places = np.flatnonzero(holes)
+        shore, hits = cast_rays(holes, places, steps)
+        table = describe_shore(shore, color, depth, structure, pixel)
+        values = np.empty((len(places), 4), np.float32)
+        in_bands(_blend, len(places), places, hits, shore, table, pairs, pixel, *holes.shape, values, band=8192)
+        write_pixels(places, values, depth, *unpacked(color))
+        if structure:
+            _blur(filled, places, 2 * pixel)  # the rays' streaks
+        if not np.isnan(values[:, 0]).any():
+            break
+        holes = np.isnan(depth)
+    return filled
+
+
+def hole_sides(view: View, holes: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The flat index of each hole pixel, and the inverse depths of its hole's far and near sides."""
+    assert view.depth is not None
+    places, steps = np.flatnonzero(holes), STEPS[:4]
+    shore, hits = cast_rays(holes, places, steps)
+    ends = np.append(view.depth[shore[:, 1], shore[:, 0]], np.float32(np.nan))[hits]
+    rows, columns = np.divmod(places, holes.shape[1])
+    pair = _parallax(view, steps)[0][rows * _CELLS // holes.shape[0], columns * _CELLS // holes.shape[1]]
+    across = ends[:, np.arange(len(places)), pair]
+    anywhere = np.nan_to_num(np.fmin.reduce(ends, (0, 2)), nan=view.depth_range[0])
+    back, front = (np.where(np.isnan(side), anywhere, side) for side in (np.fmin(*across), np.fmax(*across)))
+    return places, back, front
+
+
+def _parallax(view: View, steps: np.ndarray) -> tuple[np.ndarray, np.float32]:
+    """For each cell of a grid, the step nearest to the direction of parallax; and the inverse depth of a pixel of it."""
+    moves = np.zeros((_CELLS**2, 2))
+    if view.sources:
+        cells, moved = probe_grid(view.camera, _CELLS), replace(view.camera, position=view.sources[0].position)
+        landed, _ = transfer_points(view.camera, moved, cells, np.full(len(cells), view.depth_level))
+        moves = np.nan_to_num(landed - cells)
+    alignment = np.abs(moves @ (steps / np.linalg.norm(steps, axis=1, keepdims=True)).T)
+    pixels_a_level = float(np.clip(np.median(np.linalg.norm(moves, axis=1)), 1 / 8, 2 / 3))
+    return alignment.round(6).argmax(1).reshape(_CELLS, _CELLS), np.float32(view.depth_level / pixels_a_level)
 
 
 @kernel
-def _cast_rays(holes: np.ndarray, places: np.ndarray, steps: np.ndarray, hits: np.ndarray, sense: int, _: int) -> None:
-    """The first known pixel in each direction from each hole pixel, as row << 16 | column, or -1.
-
-    A ray that steps onto another hole pixel ends where that one's does, so the cost does not grow with a hole's width.
-    """
-    height, width = holes.shape
-    count, sign = len(steps), 1 - 2 * sense
-    numbers = np.empty((4, width), np.int32)  # of the hole pixels in the last few rows
-    for turn in range(len(places)):
-        n = len(places) - 1 - turn if sense else turn
-        y, x = divmod(places[n], width)
-        numbers[y & 3, x] = n
-        for ray in range(count):
-            column, row, slot = x + sign * steps[ray, 0], y + sign * steps[ray, 1], sense * count + ray
-            if not (0 <= column < width and 0 <= row < height):
-                hits[n, slot] = -1
-            elif holes[row, column]:
-                hits[n, slot] = hits[numbers[row & 3, column], slot]
-            else:
-                hits[n, slot] = row << 16 | column
-
-
-@kernel
-def _blend_hits(places, hits, holes, depth, first, second, third, across, down, scale, far, P, start, stop):
-    width, rays = holes.shape[1], hits.shape[1]
+def _blend(
+    places: np.ndarray,
+    hits: np.ndarray,
+    shore: np.ndarray,
+    table: np.ndarray,
+    pairs: np.ndarray,
+    pixel: float,
+    height: int,
+    width: int,
+    values: np.ndarray,
+    start: int,
+    stop: int,
+) -> None:
+    """The mean of what a pixel's rays meet: none of the foreground, and most of what is close or points this way."""
+    zero, one = np.float32(0), np.float32(1)
     for n in range(start, stop):
-        y, x = divmod(places[n], width)
-        ref = np.float32(np.inf)
-        for ray in (0, rays // 2):
-            hit = hits[n, ray]
-            if hit >= 0:
-                ref = min(ref, depth[hit >> 16, hit & 65535])
-        total = a = b = c = z = np.float32(0)
-        for ray in range(rays):
-            hit = hits[n, ray]
-            if hit < 0:
-                continue
-            row, column = hit >> 16, hit & 65535
-            d = depth[row, column]
-            g = max(d - ref, 0) * scale
-            weight = np.float32(1 / (((row - y) ** 2 + (column - x) ** 2) ** 0.5 * (1 + g**4)))
-            total += weight
-            z += weight * d
-            a += weight * first[row, column]
-            b += weight * second[row // down, column // across]
-            c += weight * third[row // down, column // across]
-        if total == 0:
-            depth[y, x] = far
-            continue
-        depth[y, x] = z / total
-        first[y, x] = a / total + 0.5
-        if y % down == 0 and x % across == 0:
-            second[y // down, x // across], third[y // down, x // across] = b / total + 0.5, c / total + 0.5
+        y = np.int64(np.uint32(places[n]) // np.uint32(width))
+        x = places[n] - y * width
+        pair = pairs[np.uint32(y * _CELLS) // np.uint32(height), np.uint32(x * _CELLS) // np.uint32(width)]
+        back, front = np.float32(np.inf), np.float32(-np.inf)
+        for sense in range(2):
+            end = hits[sense, n, pair]
+            if end >= 0:
+                back, front = min(back, table[end, DEPTH]), max(front, table[end, DEPTH])
+        allowed = np.float32(_SAME_SURFACE) * pixel + np.float32(_SHARE_OF_STEP) * max(front - back, zero)
+        total = z = c0 = c1 = c2 = zero
+        for sense in range(2):
+            for ray in range(hits.shape[2]):
+                if hits[sense, n, ray] < 0:
+                    continue
+                hit = np.uint64(hits[sense, n, ray])
+                ahead = max((table[hit, DEPTH] - back) / allowed, zero)
+                if ahead >= one:
+                    continue
+                dx, dy = np.float32(shore[hit, 0] - x), np.float32(shore[hit, 1] - y)
+                xx, xy, yy = table[hit, TENSOR], table[hit, TENSOR + 1], table[hit, TENSOR + 2]
+                square = dx * dx + dy * dy
+                # How little the shore's brightness changes along the ray, against all directions.
+                change = (xx * dx * dx + np.float32(2) * xy * dx * dy + yy * dy * dy) / square
+                noise = np.float32(3) + np.float32(0.06) * (xx + yy)
+                aim = (np.float32(0.5) * (xx + yy) + noise) / (change + noise)
+                distance, behind = np.sqrt(square), one - ahead * ahead
+                weight = behind * behind * aim * np.sqrt(aim) / distance
+                weight *= np.float32(_ALONG_PARALLAX) if ray == pair else one
+                broad = weight * distance / (distance + np.float32(_BLURRED_AT))
+                close = weight - broad
+                total, z = total + weight, z + weight * table[hit, DEPTH]
+                c0 += close * table[hit, CLOSE] + broad * table[hit, BROAD]
+                c1 += close * table[hit, CLOSE + 1] + broad * table[hit, BROAD + 1]
+                c2 += close * table[hit, CLOSE + 2] + broad * table[hit, BROAD + 2]
+        values[n, 0], values[n, 1], values[n, 2], values[n, 3] = z / total, c0 / total, c1 / total, c2 / total
+
+
+def _blur(view: View, places: np.ndarray, nearer: float) -> None:
+    """Blur the colour at `places`, in place, leaving out neighbours that are nearer by more than `nearer`."""
+    assert view.depth is not None
+    values = np.empty((len(places), 4), np.float32)
+    in_bands(_average, len(places), places, view.depth, *unpacked(view.color), np.float32(nearer), values, band=8192)
+    write_pixels(places, values, view.depth, *unpacked(view.color))
+
+
+@kernel
+def _average(
+    places: np.ndarray,
+    depth: np.ndarray,
+    planes: tuple[np.ndarray, ...],
+    right: int,
+    down: int,
+    nearer: float,
+    values: np.ndarray,
+    start: int,
+    stop: int,
+) -> None:
+    height, width = depth.shape
+    first, second, third = planes
+    for n in range(start, stop):
+        y = np.int64(np.uint32(places[n]) // np.uint32(width))
+        x = places[n] - y * width
+        total = c0 = c1 = c2 = 0
+        for row in range(max(y - 1, 0), min(y + 2, height)):
+            for column in range(max(x - 1, 0), min(x + 2, width)):
+                weight = (3 - abs(row - y)) * (3 - abs(column - x)) * (depth[row, column] - depth[y, x] < nearer)
+                total, c0 = total + weight, c0 + weight * first[row, column]
+                c1 += weight * second[row >> down, column >> right]
+                c2 += weight * third[row >> down, column >> right]
+        values[n, 0], values[n, 1], values[n, 2], values[n, 3] = depth[y, x], c0 / total, c1 / total, c2 / total
+
+
+@kernel
+def write_pixels(
+    places: np.ndarray, values: np.ndarray, depth: np.ndarray, planes: tuple[np.ndarray, ...], right: int, down: int
+) -> None:
+    """Put rows of inverse depth and three planes at flat indices. A row whose depth is NaN is passed over."""
+    width = depth.shape[1]
+    first, second, third = planes
+    for n in range(len(places)):
+        y = np.int64(np.uint32(places[n]) // np.uint32(width))
+        x = places[n] - y * width
+        if not np.isnan(values[n, 0]):
+            depth[y, x], first[y, x] = values[n, 0], values[n, 1] + 0.5
+            if not (y & down or x & right):
+                second[y >> down, x >> right], third[y >> down, x >> right] = values[n, 2] + 0.5, values[n, 3] + 0.5

@@ -1,9 +1,11 @@
-"""Makes a source's depth fit to warp: complete, and with its foreground covering the colour's blurred rim."""
+"""Plain treatments of depth and its edges, before and after warping."""
 
 import cv2
 import numpy as np
 
-from viewsynth import View, in_bands, kernel
+from viewsynth import Picture, View, in_bands, kernel
+
+from .merge import NOTHING
 
 
 def complete_depth(view: View) -> np.ndarray:
@@ -63,3 +65,32 @@ def _widen(depth: np.ndarray, radius: int, edge: float, out: np.ndarray, top: in
                 nearest[x] = max(nearest[x], shifted[x])
         for x in range(width):
             result[x] = nearest[x] if nearest[x] - row[x] > edge else row[x]
+
+
+def despeckled(depth: np.ndarray, edge: float) -> np.ndarray:
+    """A median that only ever brings a pixel nearer, so that thin things in front survive it."""
+    median = cv2.medianBlur(depth, 5)
+    return np.where(median - depth > edge, median, depth)
+
+
+def without_ghosts(depth: np.ndarray, step: float) -> np.ndarray:
+    """Equation 11 of Ahn and Kim 2011: background beside the foreground may carry its colour, so it is not warped."""
+    return np.where(cv2.dilate(depth, np.ones((9, 9), np.uint8)) - depth > step, NOTHING, depth)
+
+
+def softened(color: Picture, depth: np.ndarray, edge: float, sigma: float) -> Picture:
+    """A target's colour, blurred near its depth steps. Doubtful depth tears the picture there in the wrong places."""
+    known = ~np.isnan(depth)
+    near = np.ones((5, 5), np.uint8)
+    rough = cv2.dilate(np.where(known, depth, NOTHING), near) - cv2.erode(np.where(known, depth, -NOTHING), near) > edge
+    across, down = color.format.subsampling
+    planes = []
+    for number, plane in enumerate(color.planes):
+        part = np.s_[::down, ::across] if number else np.s_[:, :]
+        weight = known[part].astype(np.float32)
+        total, share = (
+            cv2.GaussianBlur(a, (0, 0), sigma / (across if number else 1)) for a in (plane * weight, weight)
+        )
+        blurred = total / np.maximum(share, 1e-6) + np.float32(0.5)
+        planes.append(np.where((rough & known)[part], blurred.astype(plane.dtype), plane))
+    return Picture(tuple(planes), color.format)

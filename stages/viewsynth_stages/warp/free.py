@@ -5,10 +5,10 @@ from functools import lru_cache
 import cv2
 import numpy as np
 
-from viewsynth import Camera, Picture, in_bands, kernel
+from viewsynth import Camera, in_bands, kernel
 
-from .geometry import pixel_transfer, relative_pose
-from .merge import NOTHING
+from .geometry import pixel_transfer, relative_pose, transfer_points
+from .merge import NOTHING, Surface
 
 _TILE = 64  # columns of a source row that share one record of which target rows they reach
 _FILTERS = {"cubic": cv2.INTER_CUBIC, "lanczos": cv2.INTER_LANCZOS4}
@@ -18,37 +18,68 @@ _LOST = np.float32(-1e9)  # the coordinates of a point that the camera cannot se
 class FreeProjection:
     """One source as the target sees it."""
 
-    def __init__(
-        self, color: Picture, depth: np.ndarray, edge: float, source: Camera, target: Camera, zoom: float, sampling: str
-    ) -> None:
-        self.color, self.depth, self.edge, self.zoom = color, depth, edge, zoom
-        self.source, self.target, self.filter = source, target, _FILTERS[sampling]
-        height, width = depth.shape
+    def __init__(self, surface: Surface, source: Camera, target: Camera, zoom: float) -> None:
+        self.surface, self.source, self.target, self.zoom = surface, source, target, zoom
+        height, width = surface.depth.shape
         self.landed = np.empty((3, height, width), np.float32)  # column, row and inverse depth in the target
         self.reach = np.empty((height, -(-width // _TILE), 2), np.float32)
         forward, self.backward = Transfer(source, target), Transfer(target, source)
 
         def band(top: int, bottom: int) -> None:
-            forward(top, depth[top:bottom], *self.landed[:, top:bottom])
+            forward(top, surface.depth[top:bottom], *self.landed[:, top:bottom])
             _row_reach(self.landed[1, top:bottom], self.reach[top:bottom])
 
         in_bands(band, height)
 
     def splat(self, top: int, out: np.ndarray) -> None:
-        limits = np.float32(self.edge), np.float32(self.zoom), np.float32(_period(self.target))
-        _splat_boxes(self.depth, self.landed, self.reach, *limits, top, out)
+        rules = self.surface.edge, self.surface.overhang, np.float32(self.zoom), np.float32(_period(self.target))
+        _splat_boxes(self.surface.depth, self.landed, self.reach, *rules, top, out)
 
     def add_color(self, top: int, depth: np.ndarray, weight: np.ndarray, sums: list[np.ndarray]) -> None:
         columns, rows, unused = np.empty((3, *depth.shape), np.float32)
         self.backward(top, depth, columns, rows, unused)
         _keep_inside(columns, rows, *self.source.size)
-        across, down = self.color.format.subsampling
-        for number, (plane, total) in enumerate(zip(self.color.planes, sums, strict=True)):
+        color, method = self.surface.color, _FILTERS[self.surface.sampling]
+        across, down = color.format.subsampling
+        for number, (plane, total) in enumerate(zip(color.planes, sums, strict=True)):
             if number == 1 and (across, down) != (1, 1):
                 columns, rows = columns[::down, ::across] / across, rows[::down, ::across] / down
-                weight = weight[::down, ::across]
-            method = self.filter if plane.shape == self.depth.shape else cv2.INTER_CUBIC
-            total += weight * cv2.remap(plane, columns, rows, method, borderMode=cv2.BORDER_REPLICATE)
+                depth, weight = (np.ascontiguousarray(full[::down, ::across]) for full in (depth, weight))
+                method = cv2.INTER_CUBIC
+            sharp, linear = (
+                cv2.remap(plane, columns, rows, each, borderMode=cv2.BORDER_REPLICATE)
+                for each in (method, cv2.INTER_LINEAR)
+            )
+            _add_fetched(sharp, linear, depth, weight, self.surface.edge, total)
+
+    def land(self, pixels: np.ndarray, depth: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        if not len(depth):
+            return pixels, depth, depth
+        (landed, there), (diagonal, _) = (
+            transfer_points(self.source, self.target, pixels + step, depth) for step in (0, 0.5)
+        )
+        # The upper limit holds at a panorama's seam and poles.
+        zoom = np.clip(np.sqrt(2) * np.hypot(*(diagonal - landed).T), 1, 4 * self.zoom)
+        return np.ascontiguousarray(landed, np.float32), there.astype(np.float32), zoom.astype(np.float32)
+
+
+@kernel
+def _add_fetched(
+    sharp: np.ndarray, linear: np.ndarray, depth: np.ndarray, weight: np.ndarray, edge: float, total: np.ndarray
+) -> None:
+    """Beside a tear take the linear sample, since the sharp filter reaches across it and leaves a ghost."""
+    height, width = depth.shape
+    padded = np.empty(width + 2, np.float32)
+    for y in range(height):
+        above, row, below = depth[max(y - 1, 0)], depth[y], depth[min(y + 1, height - 1)]
+        wide, narrow, weights, out = sharp[y], linear[y], weight[y], total[y]
+        for x in range(width):
+            padded[x + 1] = row[x]
+        padded[0], padded[width + 1] = row[0], row[width - 1]
+        for x in range(width):
+            here = row[x]
+            step = max(abs(padded[x] - here), abs(padded[x + 2] - here), abs(above[x] - here), abs(below[x] - here))
+            out[x] += weights[x] * np.float32(narrow[x] if step > edge else wide[x])
 
 
 class Transfer:
@@ -172,7 +203,15 @@ def _row_reach(rows: np.ndarray, reach: np.ndarray) -> None:
 
 @kernel
 def _half_steps(
-    here: float, before: float, after: float, joined_before: bool, joined_after: bool, alone: float, period: float
+    here: float,
+    before: float,
+    after: float,
+    joined_before: bool,
+    joined_after: bool,
+    alone: float,
+    period: float,
+    reach_before: float,
+    reach_after: float,
 ) -> tuple[float, float]:
     """Offsets halfway to the neighbours on a pixel's own surface. A missing one mirrors the other."""
     back, on = before - here, after - here
@@ -180,8 +219,8 @@ def _half_steps(
         back, on = back - period * np.rint(back / period), on - period * np.rint(on / period)
     on_or_mirror = on if joined_after else (-back if joined_before else alone)
     back_or_mirror = back if joined_before else -on_or_mirror
-    half = np.float32(0.5)
-    return half * min(back_or_mirror, on_or_mirror), half * max(back_or_mirror, on_or_mirror)
+    back, on = reach_before * back_or_mirror, reach_after * on_or_mirror
+    return min(back, on), max(back, on)
 
 
 @kernel
@@ -190,6 +229,7 @@ def _splat_boxes(
     landed: np.ndarray,
     reach: np.ndarray,
     edge: float,
+    overhang: float,
     zoom: float,
     period: float,
     top: int,
@@ -219,14 +259,19 @@ def _splat_boxes(
                 has_right = (right > x) & (abs(depth[y, right] - own) <= edge) & (ws[y, right] > NOTHING)
                 has_up = (up < y) & (abs(depth[up, x] - own) <= edge) & (ws[up, x] > NOTHING)
                 has_down = (down > y) & (abs(depth[down, x] - own) <= edge) & (ws[down, x] > NOTHING)
-                va, vb = _half_steps(v, vs[y, left], vs[y, right], has_left, has_right, zero, zero)
-                vc, vd = _half_steps(v, vs[up, x], vs[down, x], has_up, has_down, zoom, zero)
+                half = np.float32(0.5)
+                to_left = overhang if abs(own - depth[y, left]) > edge else half
+                to_right = overhang if abs(own - depth[y, right]) > edge else half
+                to_up = overhang if abs(own - depth[up, x]) > edge else half
+                to_down = overhang if abs(own - depth[down, x]) > edge else half
+                va, vb = _half_steps(v, vs[y, left], vs[y, right], has_left, has_right, zero, zero, to_left, to_right)
+                vc, vd = _half_steps(v, vs[up, x], vs[down, x], has_up, has_down, zoom, zero, to_up, to_down)
                 first_row = np.int64(np.ceil(max(v + va + vc - slack, np.float32(top)))) - top
                 stop_row = np.int64(np.ceil(min(v + vb + vd, np.float32(top + out_rows)))) - top
                 if first_row >= stop_row:
                     continue
-                ua, ub = _half_steps(u, us[y, left], us[y, right], has_left, has_right, zoom, period)
-                uc, ud = _half_steps(u, us[up, x], us[down, x], has_up, has_down, zero, period)
+                ua, ub = _half_steps(u, us[y, left], us[y, right], has_left, has_right, zoom, period, to_left, to_right)
+                uc, ud = _half_steps(u, us[up, x], us[down, x], has_up, has_down, zero, period, to_up, to_down)
                 start, end = u + ua + uc - slack, u + ub + ud
                 for turn in range(-1, 2) if period > 0 else range(1):
                     first = np.int64(np.ceil(max(start + turn * period, zero)))

@@ -27,7 +27,7 @@ def parallax(source: Camera, target: Camera) -> float:
     return float(source.K[0, 0] * np.sqrt(x * x + y * y + z * z))
 
 
-def row_shift(source: Camera, target: Camera, nearest: float) -> tuple[float, float] | None:
+def row_shift(source: Camera, target: Camera, nearest: float) -> tuple[np.float32, np.float32] | None:
     """If points keep their row and move by `offset + rate * inverse depth`, that offset and rate."""
     if not (source.is_pinhole and target.is_pinhole and source.size[1] == target.size[1]):
         return None
@@ -38,7 +38,13 @@ def row_shift(source: Camera, target: Camera, nearest: float) -> tuple[float, fl
     error = np.abs(transfer - ideal) @ [width, height, 1, abs(nearest)]
     if max(error[0], error[1], error[2] * max(width, height)) > _ROW_TOLERANCE:
         return None
-    return float(transfer[0, 2]), float(transfer[0, 3])
+    return np.float32(transfer[0, 2]), np.float32(transfer[0, 3])
+
+
+def probe_grid(camera: Camera, side: int) -> np.ndarray:
+    """The centres of a `side` by `side` grid of cells over the picture, as (n, 2) pixels in reading order."""
+    grid = (np.arange(side) + 0.5) / side
+    return np.dstack(np.meshgrid(grid * camera.size[0], grid * camera.size[1])).reshape(-1, 2) - 0.5
 
 
 def transfer_points(

@@ -1,13 +1,25 @@
 """Blends what several sources show of one target, a band of rows at a time so that the work stays in cache."""
 
 from collections.abc import Sequence
-from typing import Protocol
+from dataclasses import dataclass
+from typing import Literal, Protocol
 
 import numpy as np
 
 from viewsynth import ColorFormat, Picture, in_bands, kernel
 
 NOTHING = np.float32(-1e30)  # the inverse depth where a source shows nothing: behind everything
+
+
+@dataclass(frozen=True)
+class Surface:
+    """A source's pixels, and the rules by which they join up."""
+
+    color: Picture
+    depth: np.ndarray
+    edge: np.float32  # a larger step in inverse depth tears the surface
+    overhang: np.float32  # how far past its last pixel's centre a torn surface reaches
+    sampling: Literal["cubic", "lanczos"]
 
 
 class Projection(Protocol):
@@ -18,6 +30,9 @@ class Projection(Protocol):
 
     def add_color(self, top: int, depth: np.ndarray, weight: np.ndarray, sums: list[np.ndarray]) -> None:
         """Fetch the colour of those rows through that depth, and add it to each plane's sum by weight."""
+
+    def land(self, pixels: np.ndarray, depth: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Where source pixels at these inverse depths land, their inverse depth there, and their size, at least 1."""
 
 
 def merge(

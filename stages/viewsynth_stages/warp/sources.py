@@ -8,7 +8,7 @@ import numpy as np
 
 from viewsynth import Camera, Picture, View
 
-from .geometry import transfer_points
+from .geometry import probe_grid, transfer_points
 
 _PROBES = 12  # a side of the grid of target pixels at which each source is judged
 _LEAST_ZOOM = 0.9  # a source that the target shrinks by more than this is filtered first
@@ -37,8 +37,7 @@ def choose(views: Sequence[View], target: Camera, most: int) -> list[Choice]:
 
 def _judge(view: View, target: Camera) -> tuple[Choice, np.ndarray]:
     """A source's standing, and which probes it sees. The probes are at a fixed depth, so that weights do not flicker."""
-    grid = (np.arange(_PROBES) + 0.5) / _PROBES
-    probes = np.dstack(np.meshgrid(grid * target.size[0], grid * target.size[1])).reshape(-1, 2) - 0.5
+    probes = probe_grid(target, _PROBES)
     far, near = view.depth_range
     typical = max(far + (near - far) / 3, near / 100, 1e-12)
     landed, depth = transfer_points(target, view.camera, probes, np.full(len(probes), typical))
@@ -68,7 +67,10 @@ def shrunk(view: View, size: tuple[int, int]) -> View:
     planes = []
     for plane, (rows, columns) in zip(view.color.planes, view.color.format.plane_shapes(size), strict=True):
         # Averaging areas alone lets through a third of what lies just past the new limit.
-        sigmas = [0.4 * np.sqrt(max((old / new) ** 2 - 1, 1e-3)) for old, new in zip(plane.shape, (rows, columns), strict=True)]
+        sigmas = [
+            0.4 * np.sqrt(max((old / new) ** 2 - 1, 1e-3))
+            for old, new in zip(plane.shape, (rows, columns), strict=True)
+        ]
         blurred = cv2.GaussianBlur(plane, (0, 0), sigmaX=sigmas[1], sigmaY=sigmas[0])
         planes.append(cv2.resize(blurred, (columns, rows), interpolation=cv2.INTER_AREA))
     return view.replace(color=Picture(tuple(planes), view.color.format), camera=view.camera.resized(size))

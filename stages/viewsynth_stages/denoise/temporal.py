@@ -1,0 +1,176 @@
+"""Steadies depth over time."""
+
+from dataclasses import dataclass
+
+import cv2
+import numpy as np
+
+from viewsynth import Frame, Stage, View, in_bands, kernel, parameter
+
+from .shift import dominant_shift
+
+_SAMPLES = 96  # a side of the grid on which wobble and drift are measured
+_LEAST_SAMPLES = 32
+_STEADY = 0.35  # levels of wobble that rounding to 8 bits alone can cause
+
+
+class TemporalDenoise(Stage):
+    """Steady depth over time: remove wobble, and an estimator's jumps in scale and offset."""
+
+    needs = ("color", "depth")
+
+    radius: int = parameter(2, "Frames read on either side.", minimum=1, maximum=30)
+    tolerance: float = parameter(
+        6.0, "A change of more than this many times the measured wobble is motion, and is kept.", minimum=1, maximum=50
+    )
+    color_tolerance: float = parameter(
+        24.0,
+        "A pixel whose brightness changes by this many 8-bit levels has moved, and is kept.",
+        minimum=1,
+        maximum=255,
+    )
+
+    def window(self) -> tuple[int, int]:
+        return self.radius, self.radius
+
+    def process_view(self, view: View, frame: Frame) -> View:
+        assert view.depth is not None
+        others = [(other.index - frame.index, other.view(view.name)) for other in (*frame.before, *frame.after)]
+        if all(other.depth is view.depth for _, other in others):  # alone, or a still picture
+            return view
+        luma = _luma(view)
+        own = _sampled(view.depth, (0, 0))
+        neighbours = [_neighbour(step, other, luma, self.color_tolerance / 2) for step, other in others]
+        if _wobble(own, {each.step: each.samples for each in neighbours}) < _STEADY * view.depth_level:
+            return view
+
+        maps = np.array([_scale_and_offset(each.samples, own, view.depth_level) for each in neighbours])
+        aligned = {
+            each.step: scale * each.samples + offset for each, (scale, offset) in zip(neighbours, maps, strict=True)
+        }
+        limit = self.tolerance * max(_wobble(own, aligned), _STEADY * view.depth_level)
+        steady = _steady_scale([each.step for each in neighbours], maps, view.relative_depth)
+        rules = np.float32(limit), np.float32(self.color_tolerance)
+        out = np.empty_like(view.depth)
+
+        def band(top: int, bottom: int) -> None:
+            assert view.depth is not None
+            total, weight = np.zeros_like(out[top:bottom]), np.ones_like(out[top:bottom])
+            for each, (scale, offset) in zip(neighbours, maps.astype(np.float32), strict=True):
+                _add_steps(
+                    view.depth, luma, each.depth, each.luma, *each.shift, scale, offset, *rules, top, total, weight
+                )
+            out[top:bottom] = (view.depth[top:bottom] + total / weight) * steady[0] + steady[1]
+
+        in_bands(band, len(out), band=32)
+        return view.replace(depth=out)
+
+
+@dataclass(frozen=True)
+class _Neighbour:
+    step: int  # frames from the present one
+    depth: np.ndarray
+    luma: np.ndarray
+    shift: tuple[int, int]  # where the present frame's pixels are in it
+    samples: np.ndarray  # its depth at the present frame's grid; NaN where the colour has changed
+
+
+def _neighbour(step: int, view: View, present: np.ndarray, tolerance: float) -> _Neighbour:
+    assert view.depth is not None
+    luma, tones = _luma(view), _sampled(present, (0, 0))
+    # A large object may sway the estimate of a pan, so it has to beat standing still.
+    still = {
+        shift: np.abs(_sampled(luma, shift) - tones) < tolerance for shift in ((0, 0), dominant_shift(present, luma))
+    }
+    shift = max(still, key=lambda shift: still[shift].sum())
+    return _Neighbour(step, view.depth, luma, shift, np.where(still[shift], _sampled(view.depth, shift), np.nan))
+
+
+def _luma(view: View) -> np.ndarray:
+    assert view.depth is not None
+    luma = view.color.luma()
+    return (
+        luma
+        if luma.shape == view.depth.shape
+        else cv2.resize(luma, view.depth.shape[::-1], interpolation=cv2.INTER_AREA)
+    )
+
+
+def _sampled(plane: np.ndarray, shift: tuple[int, int]) -> np.ndarray:
+    """The plane at a sparse grid moved by `shift`, with NaN where that leaves the picture."""
+    rows, columns = (
+        np.arange(0, side, -(-side // _SAMPLES)) + by for side, by in zip(plane.shape, shift[::-1], strict=True)
+    )
+    inside = ((rows >= 0) & (rows < plane.shape[0]))[:, None] & (columns >= 0) & (columns < plane.shape[1])
+    return np.where(inside, plane[np.ix_(rows % plane.shape[0], columns % plane.shape[1])], np.float32(np.nan)).ravel()
+
+
+def _wobble(own: np.ndarray, others: dict[int, np.ndarray]) -> float:
+    """The standard deviation of one frame's depth. Second differences are blind to steady, real motion."""
+    series = others | {0: own}
+    bends = [series[n - 1] - 2 * series[n] + series[n + 1] for n in series if n - 1 in series and n + 1 in series]
+    changes = np.abs(np.concatenate(bends) / np.sqrt(6) if bends else (next(iter(others.values())) - own) / np.sqrt(2))
+    changes = changes[np.isfinite(changes)]
+    if len(changes) < _LEAST_SAMPLES:
+        return 0.0
+    kept = len(changes) * 4 // 5  # the rest may be moving edges
+    return float(np.partition(changes, kept)[:kept].mean() / 0.559)  # that mean, for a normal distribution
+
+
+def _scale_and_offset(other: np.ndarray, own: np.ndarray, level: float) -> tuple[float, float]:
+    """What brings another frame's depth to this one's, going by the majority of the pixels."""
+    known = np.isfinite(other + own)
+    if known.sum() < _LEAST_SAMPLES:
+        return 1.0, 0.0
+    other, own = other[known].astype(float), own[known].astype(float)
+    scale, offset = 1.0, float(np.median(own - other))
+    for _ in range(3):
+        error = np.abs(scale * other + offset - own)
+        close = error <= 3 * np.median(error) + level / 2
+        # The ratio of spreads, unlike a regression slope, is not shrunk by noise. A flat scene keeps its scale.
+        scale = float(np.sqrt((own[close].var() + level**2) / (other[close].var() + level**2)))
+        offset = float(own[close].mean() - scale * other[close].mean())
+    return scale, offset
+
+
+def _steady_scale(steps: list[int], maps: np.ndarray, relative: bool) -> np.ndarray:
+    """The scale and offset that take this frame to the window's average.
+
+    Calibrated depth may really be changing, as the camera moves in, so its trend is kept when the window is lopsided.
+    """
+    inverses = np.vstack([[1, 0], np.column_stack([1 / maps[:, 0], -maps[:, 1] / maps[:, 0]])])
+    average = inverses.mean(0) if relative else np.polyfit([0, *steps], inverses, 1)[1]
+    return np.asarray(average, np.float32)
+
+
+@kernel
+def _add_steps(
+    depth: np.ndarray,
+    luma: np.ndarray,
+    other_depth: np.ndarray,
+    other_luma: np.ndarray,
+    across: int,
+    down: int,
+    scale: float,
+    offset: float,
+    limit: float,
+    color_limit: float,
+    top: int,
+    total: np.ndarray,
+    weight: np.ndarray,
+) -> None:
+    """Add how far another frame's depth is from this one's, wherever both depth and colour say nothing has moved."""
+    height, width = depth.shape
+    first, stop = max(-across, 0), min(width - across, width)
+    zero, one = np.float32(0), np.float32(1)
+    for y in range(max(top, -down), min(top + len(total), height - down)):
+        row, tones = depth[y, first:stop], luma[y, first:stop]
+        other, other_tones = other_depth[y + down, first + across :], other_luma[y + down, first + across :]
+        sums, weights = total[y - top, first:stop], weight[y - top, first:stop]
+        for x in range(len(row)):
+            step = other[x] * scale + offset - row[x]
+            change = max(abs(step) / limit, abs(np.float32(other_tones[x]) - np.float32(tones[x])) / color_limit)
+            share = min(np.float32(3) * (one - change), one)
+            still = (change < one) & (abs(step) < limit)  # false for NaN
+            sums[x] += share * step if still else zero
+            weights[x] += share if still else zero

@@ -1,0 +1,38 @@
+"""Keeps what a fill stage invented the same from frame to frame."""
+
+import numpy as np
+
+from viewsynth import Frame, Stage, View, parameter
+
+from .borrow import Borrower, read_pixels
+
+
+class Steady(Stage):
+    """Stop filled holes from flickering, by fading between what was invented in every few frames."""
+
+    needs = ("holes",)
+
+    interval: int = parameter(8, "Frames from one key frame to the next.", minimum=2, maximum=60)
+    tolerance: float = parameter(
+        12.0, "The most, in 8-bit levels, by which the surroundings may differ in a key frame.", minimum=0, maximum=255
+    )
+
+    def window(self) -> tuple[int, int]:
+        return self.interval - 1, self.interval - 1
+
+    def process_view(self, view: View, frame: Frame) -> View:
+        # Key frames go by the index in the whole output, so they are the same wherever a run begins.
+        since = frame.index % self.interval
+        sides = frame.before[:since], frame.after[: self.interval - since]
+        if not (since and all(sides)) or view.holes is None or view.holes.all() or not view.holes.any():
+            return view
+        borrower = Borrower(view, view.holes, self.tolerance)
+        everywhere = np.arange(len(borrower.places))
+        own, _ = read_pixels(view, borrower.pixels)
+        values = own.copy()
+        for side, opposite in sides, sides[::-1]:  # at a cut or the clip's end, the last frame stands in for the key
+            *_, path = borrower.follower.paths(other.view(view.name) for other in side)
+            loan = borrower.borrow(path, everywhere)
+            share = len(opposite) / (len(side) + len(opposite))
+            values[loan.trusted, 1:] += share * (loan.values - own)[loan.trusted, 1:]
+        return view.replace(color=borrower.painted(everywhere, values)[0])

@@ -1,0 +1,45 @@
+"""Fills holes with what the camera saw there a moment earlier, or will see soon."""
+
+from itertools import chain, zip_longest
+
+import numpy as np
+
+from viewsynth import Frame, Stage, View, parameter
+
+from .borrow import Borrower
+
+
+class TemporalFill(Stage):
+    """Fill holes with real background from nearby frames, and leave the rest to the next fill stage."""
+
+    needs = ("holes",)
+
+    radius: int = parameter(12, "Frames read on either side.", minimum=1, maximum=60)
+    tolerance: float = parameter(
+        12.0,
+        "The most, in 8-bit levels, by which the surroundings may differ in a frame that lends.",
+        minimum=0,
+        maximum=255,
+    )
+
+    def window(self) -> tuple[int, int]:
+        return self.radius, self.radius
+
+    def process_view(self, view: View, frame: Frame) -> View:
+        if view.unfilled is None or not (frame.before or frame.after) or view.unfilled.all() or not view.unfilled.any():
+            return view
+        borrower = Borrower(view, view.unfilled, self.tolerance)
+        values = np.full((len(borrower.places), 4), np.nan, np.float32)
+        wanted = np.arange(len(values))
+        sides = (
+            borrower.follower.paths(other.view(view.name) for other in side) for side in (frame.before, frame.after)
+        )
+        for path in filter(None, chain.from_iterable(zip_longest(*sides))):  # the nearest in time first
+            loan = borrower.borrow(path, wanted)
+            values[wanted[loan.trusted]] = loan.values[loan.trusted]
+            wanted = wanted[~loan.trusted]
+            if not len(wanted):
+                break
+        color, depth = borrower.painted(np.arange(len(values)), values)
+        left = np.isnan(depth)
+        return view.replace(color=color, depth=depth, holes=left, unfilled=left)

@@ -1,0 +1,110 @@
+"""Estimated depth misses the colour's edges and is rough between them. This measures by how much, and mends it."""
+
+from dataclasses import dataclass
+
+import cv2
+import numpy as np
+
+from viewsynth import in_bands, kernel
+
+_REACH = 6  # pixels either side of a depth edge in which the colour's edge is looked for
+_EDGE_LEVELS = 5
+_LINES = 128  # about this many rows, and as many columns, are measured
+_SURE_PEAK, _DOUBTFUL_PEAK = 2.0, 1.3  # contrast on the depth edge, over the mean nearby
+_LIKE = 60.0  # levels of brightness beyond which two pixels are wholly unlike
+
+# Three rings of eight neighbours, each turned a little, as (across, down).
+_ANGLES = np.pi / 4 * np.arange(8) + np.pi / 8 * np.arange(3)[:, None]
+_TAPS = np.rint(np.dstack([np.cos(_ANGLES), np.sin(_ANGLES)]) * np.array([1.5, 3.5, _REACH])[:, None, None])
+_TAPS = _TAPS.reshape(-1, 2).astype(np.int64)
+
+
+@dataclass(frozen=True)
+class Misfit:
+    doubt: float  # 0 where depth edges lie on colour edges, 1 where they plainly do not
+    outward: float  # the colour contrast just outside the foreground's outlines, over that just inside
+
+
+def measure_misfit(depth: np.ndarray, luma: np.ndarray, level: float) -> Misfit:
+    """From the profile of colour contrast across the depth edges, which has a sharp peak when the two agree."""
+    profile = np.zeros(2 * _REACH + 1)
+    flat = depth.reshape(-1), luma.reshape(-1), np.float32(_EDGE_LEVELS * level)
+    height, width = depth.shape
+    _add_profiles(*flat, height, width, width, 1, profile)
+    _add_profiles(*flat, width, height, 1, width, profile)
+    if profile.sum() < 1:
+        return Misfit(0.0, 1.0)
+    peak = profile[_REACH : _REACH + 2].max() / profile.mean()  # one pixel outside is within the rim
+    floor = profile.sum() / 50
+    outward = (profile[_REACH + 1 :].sum() + floor) / (profile[:_REACH].sum() + floor)
+    return Misfit(float(np.clip((_SURE_PEAK - peak) / (_SURE_PEAK - _DOUBTFUL_PEAK), 0, 1)), float(outward))
+
+
+@kernel
+def _add_profiles(
+    depth: np.ndarray,
+    luma: np.ndarray,
+    step: float,
+    lines: int,
+    length: int,
+    line_stride: int,
+    stride: int,
+    profile: np.ndarray,
+) -> None:
+    contrast = np.empty(len(profile))
+    for line in range(0, lines, max(1, lines // _LINES)):
+        for along in range(_REACH, length - _REACH - 1):
+            at = line * line_stride + along * stride
+            fall = depth[at] - depth[at + stride]
+            if abs(fall) > step:
+                total = 100.0  # so that an edge with no contrast has no say
+                for i in range(len(profile)):
+                    beside = at + (i - _REACH) * (stride if fall > 0 else -stride)
+                    change = np.float64(luma[beside]) - np.float64(luma[beside + stride])
+                    contrast[i] = change * change
+                    total += contrast[i]
+                for i in range(len(profile)):
+                    profile[i] += contrast[i] / total
+
+
+def snapped(depth: np.ndarray, luma: np.ndarray, misfit: Misfit, same: float) -> np.ndarray:
+    """Each pixel takes the mean depth of the largest group among the neighbours that look like it.
+
+    The groups are those within `same` of its own depth, those nearer and those farther. The vote leans the way that
+    the misfit points, and all of it scales with the doubt, so that nothing switches from one frame to the next.
+    """
+    padded = [cv2.copyMakeBorder(plane, *[_REACH] * 4, cv2.BORDER_REPLICATE) for plane in (depth, luma)]
+    grow, shrink = min(0.3 * misfit.outward**2, 2.5), min(1 / misfit.outward, 2.5)
+    settings = [np.float32(misfit.doubt * value) for value in (same, grow, shrink)]
+    out = np.empty_like(depth)
+    in_bands(_vote, len(depth), *padded, *settings, out)
+    return out
+
+
+@kernel
+def _vote(
+    depth: np.ndarray, luma: np.ndarray, same: float, grow: float, shrink: float, out: np.ndarray, top: int, bottom: int
+) -> None:
+    width = out.shape[1]
+    zero, one = np.float32(0), np.float32(1)
+    # Weights and weighted steps in depth: of all neighbours, of the nearer, and of the farther.
+    wa, za, wn = np.empty(width, np.float32), np.empty(width, np.float32), np.empty(width, np.float32)
+    zn, wf, zf = np.empty(width, np.float32), np.empty(width, np.float32), np.empty(width, np.float32)
+    for y in range(top + _REACH, bottom + _REACH):
+        row, tones, result = depth[y, _REACH:], luma[y, _REACH:], out[y - _REACH]
+        for x in range(width):
+            wa[x], za[x], wn[x], zn[x], wf[x], zf[x] = np.float32(2), zero, zero, zero, zero, zero
+        for tap in range(len(_TAPS)):
+            across, down = _REACH + _TAPS[tap, 0], y + _TAPS[tap, 1]
+            others, other_tones = depth[down, across:], luma[down, across:]
+            for x in range(width):
+                step, contrast = others[x] - row[x], np.float32(other_tones[x]) - np.float32(tones[x])
+                likeness = max(one - contrast * contrast * np.float32(1 / _LIKE**2), zero)
+                weight = likeness * likeness + np.float32(0.1)
+                nearer, farther = (weight if step > same else zero), (weight if step < -same else zero)
+                wa[x], wn[x], wf[x] = wa[x] + weight, wn[x] + nearer, wf[x] + farther
+                za[x], zn[x], zf[x] = za[x] + weight * step, zn[x] + nearer * step, zf[x] + farther * step
+        for x in range(width):
+            stay, up, back = wa[x] - wn[x] - wf[x], wn[x] * grow, wf[x] * shrink
+            moved = zn[x] / wn[x] if up >= back else zf[x] / wf[x]
+            result[x] = row[x] + ((za[x] - zn[x] - zf[x]) / stay if stay >= max(up, back) else moved)
