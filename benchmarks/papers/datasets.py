@@ -1,13 +1,13 @@
 """The data sets that the papers' experiments read, and how a result is scored and printed."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 import cv2
 import numpy as np
 
-from viewsynth import Camera, Frame, InputError, Picture, Stage, View
+from viewsynth import Camera, InputError, Picture, View
 
 FOCAL = 1870.0  # pixels, in the half-size Middlebury scenes
 VIEW_SPACING = 0.04  # metres
@@ -71,9 +71,9 @@ class Middlebury:
             depth_range=(far, far + 255 * level),
         )
 
-    def depth_psnr(self, levels: np.ndarray, stage: Stage) -> float:
-        """How well a stage restores degraded levels of view 1, on the measured pixels."""
-        (view,) = stage.process(Frame(views=(self.view(levels),))).views
+    def depth_psnr(self, levels: np.ndarray, method: Callable[[View], View]) -> float:
+        """How well a method restores degraded levels of view 1, on the measured pixels."""
+        view = method(self.view(levels))
         truth = self.measured()
         return psnr(((view.depth - view.depth_range[0]) / view.depth_level)[truth > 0], truth[truth > 0])
 

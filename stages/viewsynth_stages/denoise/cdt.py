@@ -54,31 +54,36 @@ class Cdt(Stage):
             return view
 
         size = depth.shape[::-1]
-        guide = Guide.of(view.color, size)
+        guide, gain = Guide.of(view.color, size), None
         spacing = max(noise.grain / 2, 1) if noise else 1  # enlarged noise needs an enlarged window
         blurred = weighted_mean(depth, Taps.square(1, _PILOT_BLUR, spacing), guide) if noise else depth
-        common = common_distance(
-            depth_edges(blurred, level, noise),
-            color_edges(cv2.resize(view.color.luma(), size, interpolation=cv2.INTER_AREA), _FAINT_COLOR_EDGE),
-            self.t1,
-            self.t2,
-        )
-        if "cdt" in frame.maps:  # black where colour counts in full, white where it is ignored
-            frame.maps["cdt"][view.name] = cv2.convertScaleAbs(common, alpha=255 / self.t1)
+        if self.method == "cdt" or "cdt" in frame.maps:
+            luma = cv2.resize(view.color.luma(), size, interpolation=cv2.INTER_AREA)
+            edges = depth_edges(blurred, level, noise), color_edges(luma, _FAINT_COLOR_EDGE)
+            common = common_distance(*edges, self.t1, self.t2)
+            if self.method == "cdt":
+                gain = cv2.LUT(common, self._color_gains())
+            if "cdt" in frame.maps:  # black where colour counts in full, white where it is ignored
+                frame.maps["cdt"][view.name] = cv2.convertScaleAbs(common, alpha=255 / self.t1)
 
         if self.sigma_depth is not None:
-            return view.replace(depth=self._filter(depth, depth, guide, common, 255 * level * self.sigma_depth, 1))
+            return view.replace(depth=self._filter(depth, depth, guide, gain, 255 * level * self.sigma_depth, 1))
         if noise is None:
             return view
-        result = self._filter(depth, blurred, guide, common, noise.sigma, spacing)
+        result = self._filter(depth, blurred, guide, gain, noise.sigma, spacing)
         # What noise is left is as broad as the window, so a few taps far apart remove most of it.
         wide = Taps.square(2, np.inf, _WIDE_SPACING * spacing)
         return view.replace(depth=weighted_mean(result, wide, guide, sigma_depth=_WIDE_SIGMA * noise.sigma))
 
     def _filter(
-        self, depth: np.ndarray, pilot: np.ndarray, guide: Guide, common: np.ndarray, sigma_depth: float, spacing: float
+        self,
+        depth: np.ndarray,
+        pilot: np.ndarray,
+        guide: Guide,
+        gain: np.ndarray | None,
+        sigma_depth: float,
+        spacing: float,
     ) -> np.ndarray:
-        gain = cv2.LUT(common, self._color_gains()) if self.method == "cdt" else None
         for _ in range(self.passes):
             pilot = weighted_mean(
                 depth,
@@ -116,5 +121,5 @@ def depth_edges(depth: np.ndarray, level: float, noise: Noise | None) -> np.ndar
         cv2.patchNaNs(cv2.Sobel(depth, cv2.CV_32F, *order, scale=1 / unit), 0).clip(-20000, 20000).astype(np.int16)
         for order in ((1, 0), (0, 1))
     )
-    strong = (10 * level + (5 * noise.sigma if noise else 0)) / unit
+    strong = (10 * level + (9 * noise.sigma if noise else 0)) / unit
     return cv2.Canny(across, down, strong / 2, strong, L2gradient=True)

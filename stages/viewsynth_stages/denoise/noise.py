@@ -6,7 +6,7 @@ import numpy as np
 
 _SITES = 32  # each way
 _CURVATURE = np.outer([1, -2, 1], [1, -2, 1]).ravel() / 6  # Immerkær (1996): zero on planes, gain 1 for white noise
-_MEDIAN_DEVIATION = 0.6745  # of a normal distribution, in sigmas
+_CALM_HALF = 0.3247  # the mean of the smaller half of normal deviations, in sigmas
 _GRAINS_ACROSS = 60  # anything coarser than this share of the picture is the scene
 _PLATEAU = 1.6  # twice as far apart, noise measures the same; a scene measures twice as rough or more
 _COARSE_CAUTION = 1.5  # coarse noise is more easily mistaken, so it must be this much stronger
@@ -34,7 +34,7 @@ def measure_noise(depth: np.ndarray, floor: float) -> Noise | None:
 
 
 def _roughness(depth: np.ndarray, spacing: int) -> float:
-    """The sigma of the white noise that would bend 3x3 windows with this spacing as much as the typical one is."""
+    """The sigma of the white noise that would bend the calmer half of the 3x3 windows with this spacing as much."""
     height, width = depth.shape
     steps = np.arange(_SITES)
     rows, columns = (steps * (side - 2 * spacing) // _SITES for side in (height, width))
@@ -45,4 +45,6 @@ def _roughness(depth: np.ndarray, spacing: int) -> float:
     known, varied = np.isfinite(bends), samples.any(axis=0)
     # A clipped sky says nothing of the noise elsewhere; but a map that is mostly level is clean.
     bends = np.sort(bends[known & varied])
-    return float(bends[len(bends) // 2]) / _MEDIAN_DEVIATION if 2 * len(bends) > known.sum() else 0.0
+    if 2 * len(bends) <= known.sum() or len(bends) < _SITES:
+        return 0.0
+    return float(bends[: len(bends) // 2].mean()) / _CALM_HALF

@@ -9,7 +9,7 @@ from ..denoise.guide import Guide, padded, squared_distance
 from .base import bicubic
 from .footprint import sampled
 
-f32 = np.float32
+f32, index = np.float32, np.uintp
 
 RUN = 16  # pixels are refined in runs of this many, which fill whole vector registers
 REACH = 3
@@ -35,7 +35,7 @@ class Refinement:
         size = guide.planes[0].shape[::-1]
         self.estimate = bicubic(coarse, size)
         self.doubt = np.zeros(self.estimate.shape, f32)  # how much each pixel's neighbours disagreed, in square levels
-        self._runs = _edge_runs(coarse, size, level)
+        self._near, self._runs = _near_bends(coarse, size, level)
         self._color, self._color_scale, self._level = guide.padded(REACH), guide.scale, level
         self._source = padded(self.estimate, REACH)
         self._push: np.ndarray | float = 0.0
@@ -52,7 +52,7 @@ class Refinement:
             cv2.copyMakeBorder(self.estimate, REACH, REACH, REACH, REACH, cv2.BORDER_REFLECT, dst=self._source)
         self._turn += 1
         variances = np.square([color_width, depth_width]) / [[self._color_scale, len(taps)], [1, len(taps)]]
-        inputs = self._source, self._color, self._runs, taps, f32(self._level), variances.astype(f32)
+        inputs = self._source, self._color, self._near, self._runs, taps, f32(self._level), variances.astype(f32)
         in_bands(_filter_rows, len(self.estimate), *inputs, self.estimate, self.doubt)
 
     def correct(self, measured: np.ndarray, coverage: float, gain: float) -> None:
@@ -67,14 +67,13 @@ class Refinement:
         )
 
 
-def _edge_runs(coarse: np.ndarray, size: tuple[int, int], level: float) -> np.ndarray:
-    """Which runs of each row, at `size`, lie near a bend in `coarse`."""
-    (width, height), (rows, columns) = size, coarse.shape
+def _near_bends(coarse: np.ndarray, size: tuple[int, int], level: float) -> tuple[np.ndarray, np.ndarray]:
+    """Which pixels, at `size`, lie near a bend in `coarse`; and which runs of each row hold any of them."""
     bent = (np.abs(cv2.Laplacian(coarse, cv2.CV_32F)) > _BEND * level).view(np.uint8)
-    half_run = -(-RUN * columns // (2 * width))
-    near = cv2.dilate(bent, np.ones((3, 2 * half_run + 3), np.uint8))
-    middles = (np.arange(0, width, RUN) + RUN // 2) * columns // width
-    return near.take(middles, axis=1, mode="clip").take(np.arange(height) * rows // height, axis=0)
+    near = cv2.resize(cv2.dilate(bent, np.ones((3, 3), np.uint8)), size, interpolation=cv2.INTER_NEAREST_EXACT)
+    whole_runs = cv2.copyMakeBorder(near, 0, 0, 0, -size[0] % RUN, cv2.BORDER_CONSTANT)
+    halves = whole_runs.view(np.uint64)  # eight pixels at a look
+    return near, (halves[:, ::2] | halves[:, 1::2]) != 0
 
 
 def _positions(count: int, small_count: int) -> np.ndarray:
@@ -83,13 +82,13 @@ def _positions(count: int, small_count: int) -> np.ndarray:
 
 
 @kernel
-def _next_span(runs: np.ndarray, after: int, width: int) -> tuple[int, int]:
+def _next_span(runs: np.ndarray, row: int, after: int, width: int) -> tuple[int, int]:
     """The columns that start and end a row's next unbroken stretch of runs. After the last, they are equal."""
     first = (after + RUN - 1) // RUN
-    while first < len(runs) and not runs[first]:
+    while first < runs.shape[1] and not runs[row, first]:
         first += 1
     last = first
-    while last < len(runs) and runs[last]:
+    while last < runs.shape[1] and runs[row, last]:
         last += 1
     return min(first * RUN, width), min(last * RUN, width)
 
@@ -98,6 +97,7 @@ def _next_span(runs: np.ndarray, after: int, width: int) -> tuple[int, int]:
 def _filter_rows(
     source: np.ndarray,
     color: np.ndarray,
+    near: np.ndarray,
     runs: np.ndarray,
     taps: np.ndarray,
     level: np.float32,
@@ -113,45 +113,48 @@ def _filter_rows(
     weights, sums, squares = np.empty(width, f32), np.empty(width, f32), np.empty(width, f32)
     least_color, color_share = variances[0, 0], variances[0, 1]
     least_depth, depth_share = variances[1, 0], variances[1, 1]
-    to_levels = f32(1) / level
+    to_levels, a, b, c = f32(1) / level, color[0], color[1], color[2]
     for row in range(top, bottom):
-        left, right = _next_span(runs[row], 0, width)
+        left, right = _next_span(runs, row, 0, width)
         while left < right:
-            length, y0, x0 = right - left, row + REACH, left + REACH
-            own, a0, b0, c0 = source[y0, x0:], color[0, y0, x0:], color[1, y0, x0:], color[2, y0, x0:]
+            # Spans are short, so slices would cost more than the work. Unsigned columns need no test for wrapping.
+            length, y0, x0 = index(right - left), row + REACH, index(left + REACH)
             for x in range(length):
                 color_rate[x] = depth_rate[x] = 0
             for tap in range(count):
-                y1, x1, shade, step = row + taps[tap, 0], left + taps[tap, 1], shades[tap], steps[tap]
-                other, a1, b1, c1 = source[y1, x1:], color[0, y1, x1:], color[1, y1, x1:], color[2, y1, x1:]
+                y1, x1 = row + taps[tap, 0], index(left + taps[tap, 1])
                 for x in range(length):
-                    shade[x] = squared_distance(a0[x], a1[x], b0[x], b1[x], c0[x], c1[x])
-                    color_rate[x] += shade[x]
+                    i, j = x0 + x, x1 + x
+                    shade = squared_distance(a[y0, i], a[y1, j], b[y0, i], b[y1, j], c[y0, i], c[y1, j])
+                    shades[tap, x] = shade
+                    color_rate[x] += shade
                 for x in range(length):
-                    step[x] = (other[x] - own[x]) * to_levels
-                    depth_rate[x] += step[x] * step[x]
+                    step = (source[y1, x1 + x] - source[y0, x0 + x]) * to_levels
+                    steps[tap, x] = step
+                    depth_rate[x] += step * step
             for x in range(length):
                 color_rate[x] = f32(1 / 32) / (least_color + color_share * color_rate[x])
                 depth_rate[x] = f32(1 / 32) / (least_depth + depth_share * depth_rate[x])
                 weights[x], sums[x], squares[x] = OWN_WEIGHT, 0, 0
             for tap in range(count):
-                shade, step = shades[tap], steps[tap]
                 for x in range(length):
-                    square = step[x] * step[x]
-                    weight = max(f32(1) - color_rate[x] * shade[x] - depth_rate[x] * square, f32(0.1))
+                    step = steps[tap, x]
+                    square = step * step
+                    weight = max(f32(1) - color_rate[x] * shades[tap, x] - depth_rate[x] * square, f32(0.1))
                     weight *= weight
                     weight *= weight
                     weight *= weight
                     weight *= weight  # (1 - t/16)^16 is near enough to exp(-t)
                     weights[x] += weight
-                    sums[x] += weight * step[x]
+                    sums[x] += weight * step
                     squares[x] += weight * square
-            out, variance = result[row, left:], doubt[row, left:]
             for x in range(length):
-                mean = sums[x] / weights[x]
-                out[x] = own[x] + mean * level
-                variance[x] = max(squares[x] / weights[x] - mean * mean, f32(0)) + f32(LEAST_DOUBT)
-            left, right = _next_span(runs[row], right, width)
+                # The rest of a run is plane, and on a slope colour weights would only copy texture.
+                i, mean = index(left) + x, sums[x] / weights[x]
+                variance = max(squares[x] / weights[x] - mean * mean, f32(0)) + f32(LEAST_DOUBT)
+                result[row, i] = source[y0, x0 + x] + (mean * level if near[row, i] else f32(0))
+                doubt[row, i] = variance if near[row, i] else f32(0)
+            left, right = _next_span(runs, row, right, width)
 
 
 @kernel
@@ -173,15 +176,15 @@ def _correct_rows(
     for row in range(top, bottom):
         above = int(ys[row])
         down = ys[row] - f32(above)
-        left, right = _next_span(runs[row], 0, width)
+        left, right = _next_span(runs, row, 0, width)
         while left < right:
-            for i in range(int(xs[left]), int(xs[right - 1]) + 2):
-                push[i] = shares[above, i, 0] + down * (shares[above + 1, i, 0] - shares[above, i, 0])
-                total[i] = shares[above, i, 1] + down * (shares[above + 1, i, 1] - shares[above, i, 1])
+            for j in range(int(xs[left]), int(xs[right - 1]) + 2):
+                push[j] = shares[above, j, 0] + down * (shares[above + 1, j, 0] - shares[above, j, 0])
+                total[j] = shares[above, j, 1] + down * (shares[above + 1, j, 1] - shares[above, j, 1])
             where, depth, share = xs[left:], estimate[row, left:], doubt[row, left:]
             for x in range(right - left):
                 i = np.uint32(where[x])
                 across = where[x] - f32(i)
                 error = (push[i] + across * (push[i + 1] - push[i])) / (total[i] + across * (total[i + 1] - total[i]))
                 depth[x] = min(max(depth[x] + share[x] * error, farthest), nearest)
-            left, right = _next_span(runs[row], right, width)
+            left, right = _next_span(runs, row, right, width)
