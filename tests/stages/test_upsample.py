@@ -10,7 +10,7 @@ from depth_kit import checks, disc, grainy, mirrored, noise, rms, run, shrunk, v
 from viewsynth import ColorFormat, Frame, Picture, apply
 from viewsynth_stages.denoise.guide import Guide
 from viewsynth_stages.upsample import refine
-from viewsynth_stages.upsample.footprint import measure_coverage
+from viewsynth_stages.upsample.footprint import Footprint, measure_blur, measure_coverage
 from viewsynth_stages.upsample.guided import Guided
 from viewsynth_stages.upsample.motion import Motion
 from viewsynth_stages.upsample.plain import Bicubic, Nearest
@@ -135,6 +135,20 @@ def test_points_are_told_from_area_means():
     assert measure_coverage(np.zeros((20, 20)), 1) == 1
 
 
+@pytest.mark.parametrize("blur", [0.8, 1.5, 2.5])
+def test_blur_is_measured_and_undone(blur):
+    color, levels = disc(200, 150)
+    small = cv2.GaussianBlur(shrunk(levels, 2), (0, 0), blur).astype(np.float32)
+    assert measure_blur(small, 1) == pytest.approx(blur, rel=0.15)
+    ramps = [np.sum(np.abs(run(stage, color, small) - levels) > 15) for stage in (Guided(), Guided(blur=0))]
+    assert ramps[0] < ramps[1] / 1.5
+
+
+def test_sharp_edges_and_steep_slopes_are_not_blur():
+    slope = np.tile(np.arange(48, dtype=np.float32) * 5, (36, 1))
+    assert measure_blur(slope, 1) == measure_blur(slope + shrunk(disc()[1], 2).astype(np.float32), 1) == 0
+
+
 def test_guided_does_not_depend_on_threads_or_on_the_unit_of_depth():
     color, levels = disc(200, 150)
     small = shrunk(levels, 4).astype(np.float32)
@@ -165,7 +179,7 @@ def test_the_refinement_kernels_match_plain_versions():
 
     down = [cv2.resize(plane, (12, 7), interpolation=cv2.INTER_AREA) for plane in (means, doubt)]
     error, total = (cv2.resize(plane, (37, 21)) for plane in (small - down[0], down[1] + refine.LEAST_DOUBT))
-    step.correct(small, coverage=1, gain=1.5)
+    step.correct(small, Footprint(coverage=1, blur=0), gain=1.5)
     np.testing.assert_allclose(
         step.estimate, (means + 1.5 * doubt * error / total).clip(small.min(), small.max()), atol=0.02
     )

@@ -1,4 +1,6 @@
-"""How a small depth map was sampled: as the mean of each pixel's area, or at its centre."""
+"""How a small depth map was sampled, judged from its own edges: at points, as means over pixels, or blurred too."""
+
+from typing import NamedTuple
 
 import cv2
 import numpy as np
@@ -9,6 +11,24 @@ _PRIOR = 1000.0  # levels of steps, as if seen in area means: a few odd edges mu
 # The share of a sharp step that spills into the neighbouring differences. Area means give a quarter, and more for
 # slanted edges; true points give none, but real edges are never quite sharp.
 _SPILL_OF_POINTS, _SPILL_OF_AREAS = 0.13, 0.2
+
+_CLEAR_SLOPE = 3  # levels a pixel
+_FEWEST_EDGE_PIXELS = 30
+_SHARP_WIDTH = 0.83  # what a sharp edge measures, widened only by its pixels and by Sobel's operator
+_LEAST_BLUR = 0.5  # less cannot be told from the rounding of real objects
+
+
+class Footprint(NamedTuple):
+    coverage: float  # 1 for the mean over a pixel, 0 for its centre
+    blur: float  # the sigma of a further Gaussian, in small pixels
+
+    def sample(self, large: np.ndarray, size: tuple[int, int]) -> np.ndarray:
+        """What would have been measured if `large` were the truth."""
+        small = cv2.resize(large, size, interpolation=cv2.INTER_LINEAR)
+        if self.coverage:
+            areas = cv2.resize(large, size, interpolation=cv2.INTER_AREA)
+            small = cv2.addWeighted(areas, self.coverage, small, 1 - self.coverage, 0)
+        return cv2.GaussianBlur(small, (0, 0), self.blur) if self.blur else small
 
 
 def measure_coverage(depth: np.ndarray, level: float) -> float:
@@ -30,9 +50,18 @@ def measure_coverage(depth: np.ndarray, level: float) -> float:
     return float(np.interp(spill / height, (_SPILL_OF_POINTS, _SPILL_OF_AREAS), (0, 1)))
 
 
-def sampled(large: np.ndarray, size: tuple[int, int], coverage: float) -> np.ndarray:
-    """What a sensor of that coverage would have measured."""
-    points = cv2.resize(large, size, interpolation=cv2.INTER_LINEAR)
-    if coverage == 0:
-        return points
-    return cv2.addWeighted(cv2.resize(large, size, interpolation=cv2.INTER_AREA), coverage, points, 1 - coverage, 0)
+def measure_blur(depth: np.ndarray, level: float) -> float:
+    """The edges' blur, as an estimator leaves it. The sharper an edge, the more a known blur flattens it."""
+    steep, flattened = (
+        cv2.magnitude(*(cv2.Sobel(plane, cv2.CV_32F, *order, scale=1 / (8 * level)) for order in ((1, 0), (0, 1))))
+        for plane in (depth, cv2.GaussianBlur(depth, (7, 7), 1))
+    )
+    clear = np.flatnonzero(flattened > max(_CLEAR_SLOPE, flattened.max() / 5))
+    steep, crest, flattened = (p.take(clear) for p in (steep, cv2.dilate(flattened, None), flattened))
+    # Only the crest of an edge counts, and a slope, which blurring leaves as it is, does not.
+    ratios = (steep / flattened)[(flattened > 0.95 * crest) & (steep > 1.03 * flattened)]
+    if len(ratios) < _FEWEST_EDGE_PIXELS:
+        return 0.0
+    squared_width = 1 / (float(np.median(ratios)) ** 2 - 1)
+    blur = max(squared_width - _SHARP_WIDTH**2, 0) ** 0.5
+    return blur if blur > _LEAST_BLUR else 0.0

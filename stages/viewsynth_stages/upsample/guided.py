@@ -9,7 +9,7 @@ from viewsynth import Frame, View, parameter
 from ..denoise.cdt import Cdt
 from ..denoise.guide import Guide
 from .base import Upsampler, factor
-from .footprint import measure_coverage
+from .footprint import Footprint, measure_blur, measure_coverage
 from .refine import Refinement
 
 _DENOISER = Cdt(radius=3, sigma_space=2.0)  # a smaller window than for full-size depth, whose detail is broader
@@ -30,6 +30,9 @@ class Guided(Upsampler):
         minimum=0,
         maximum=1,
     )
+    blur: float | None = parameter(
+        None, "The blur to undo, as a sigma in depth pixels. Unset, it is judged from the edges.", minimum=0, maximum=8
+    )
 
     def prepared(self, depth: np.ndarray, view: View) -> np.ndarray:
         if not self.denoise:
@@ -41,6 +44,7 @@ class Guided(Upsampler):
     def enlarged(self, depth: np.ndarray, view: View, frame: Frame) -> np.ndarray:
         growth = factor(depth, view.color.size)
         coverage = measure_coverage(depth, view.depth_level) if self.coverage is None else self.coverage
+        footprint = Footprint(coverage, measure_blur(depth, view.depth_level) if self.blur is None else self.blur)
         # The less the depth tells, the more colour must.
         trust = math.sqrt(growth / 4)
         color_width = (8 / trust, 0.6 / trust)
@@ -53,7 +57,7 @@ class Guided(Upsampler):
             for turn in range(1, self.rounds + 1):
                 step.filter(color_width, depth_width)
                 if turn < self.rounds or guide is not guides[-1]:  # a correction leaves specks, so a filter is last
-                    step.correct(depth, coverage, gain)
+                    step.correct(depth, footprint, gain)
             estimate = step.estimate
         if self.sharpen:
             step.filter(_ANY_COLOR, (1.0, 0.25))

@@ -7,7 +7,7 @@ from viewsynth import in_bands, kernel
 
 from ..denoise.guide import Guide, padded, squared_distance
 from .base import bicubic
-from .footprint import sampled
+from .footprint import Footprint
 
 f32, index = np.float32, np.uintp
 
@@ -55,10 +55,10 @@ class Refinement:
         inputs = self._source, self._color, self._near, self._runs, taps, f32(self._level), variances.astype(f32)
         in_bands(_filter_rows, len(self.estimate), *inputs, self.estimate, self.doubt)
 
-    def correct(self, measured: np.ndarray, coverage: float, gain: float) -> None:
+    def correct(self, measured: np.ndarray, footprint: Footprint, gain: float) -> None:
         """Move the estimate so that sampling it comes nearer to giving `measured`."""
         (rows, columns), small = self.estimate.shape, measured.shape[::-1]
-        self._push = _MOMENTUM * self._push + gain * (measured - sampled(self.estimate, small, coverage))
+        self._push = _MOMENTUM * self._push + gain * (measured - footprint.sample(self.estimate, small))
         total_doubt = cv2.resize(self.doubt, small, interpolation=cv2.INTER_AREA) + LEAST_DOUBT
         shares = padded(cv2.merge([self._push, total_doubt]), 1)
         grid = _positions(rows, small[1]), _positions(columns, small[0])
