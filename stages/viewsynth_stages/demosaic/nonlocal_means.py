@@ -77,7 +77,7 @@ def _filter(
     result: np.ndarray,
 ) -> None:
     """Slide the patch down each column in turn, keeping its distance to every candidate as a running sum."""
-    count, cutoff = search * search, np.int64(0)
+    count, cutoff = search * search, matches  # any first guess will do
     entering, leaving = strips[0], strips[1]
     for column in range(result.shape[1] + patch - 1):
         # A strip is as wide as the window, so any window in it is one run of memory, and the loop below vectorises.
@@ -129,7 +129,7 @@ def _select(keys: np.ndarray, matches: int, guess: int, minima: np.ndarray, best
         for group in range(groups):
             minima[group] = min(minima[group], keys[np.uint64(start + group)])
     bound = _keep_least(minima, groups, matches, guess)
-    found = np.int64(0)
+    found = 0
     for k in range(matches):
         place = minima[k] & (groups - 1)
         while place < len(keys):

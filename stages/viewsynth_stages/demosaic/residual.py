@@ -46,8 +46,8 @@ class Residual(Demosaic):
 
 
 def _band(rggb: np.ndarray, peak: int, rgb: np.ndarray, top: int, bottom: int) -> None:
-    tiles = np.zeros((4, 4 * _PLANE), np.float32)
-    _develop_tiles(rggb, peak, rgb, *tiles, np.zeros(_PLANE, np.float32), top, bottom)
+    mosaic, green, work, spare = np.zeros((4, 4 * _PLANE), np.float32)
+    _develop_tiles(rggb, peak, rgb, mosaic, green, work, spare, np.zeros(_PLANE, np.float32), top, bottom)
 
 
 @kernel
@@ -82,7 +82,7 @@ def _at(cell: int, y: int, x: int) -> np.uint64:
 
 
 @kernel
-def _load(rggb: np.ndarray, top: int, left: int, scale: float, tile: np.ndarray) -> None:
+def _load(rggb: np.ndarray, top: int, left: int, scale: f32, tile: np.ndarray) -> None:
     for y in range(min(_TILE_ROWS + 2 * _MARGIN, len(rggb) - top)):
         for cell in range(min(_STRIDE, (rggb.shape[1] - left) // 2)):
             x = left + 2 * cell

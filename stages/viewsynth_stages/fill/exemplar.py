@@ -64,7 +64,9 @@ class Exemplar(Stage):
         if view.unfilled is None:
             return view
         empty = _without_color(view.unfilled, view.color.format.subsampling)
-        if view.depth is None or empty.all() or not empty.any():  # nothing to copy from, or to
+        if view.depth is None or not empty.any():
+            return view.replace(unfilled=None)
+        if empty.all():  # nothing to copy; the warp leaves holes black
             return fill_from_background(view)
         rules = Rules(
             use_depth=self.method == "ahn",

@@ -2,6 +2,7 @@
 
 import heapq
 import math
+from typing import NamedTuple
 
 import cv2
 import numpy as np
@@ -10,9 +11,20 @@ from viewsynth import kernel
 
 from .exemplar_canvas import HOLE, KNOWN, LANES, Canvas, Rules, epipolar
 from .exemplar_match import best_match, depth_limit, gather
-from .exemplar_priority import CONFIDENCE, ahn_terms, isophote_term, note_hessian, on_background_side, on_front
+from .exemplar_priority import TERMS, ahn_terms, isophote_term, note_hessian, on_background_side, on_front
 
 _ANY_COST = 1e20
+_LEAST_PRIORITY = 1e-30  # confidence decays with every copy, and zero means not yet queued
+
+
+class _Room(NamedTuple):
+    """Scratch arrays, which each patch reuses."""
+
+    sums: np.ndarray
+    depths: np.ndarray
+    offsets: np.ndarray
+    samples: np.ndarray
+    costs: np.ndarray
 
 
 def find_origins(canvas: Canvas, rules: Rules, places: np.ndarray) -> np.ndarray:
@@ -21,11 +33,17 @@ def find_origins(canvas: Canvas, rules: Rules, places: np.ndarray) -> np.ndarray
     holes = (canvas.state == HOLE).view(np.uint8)
     # All that a patch on the front can ever cover. The other pixels of `terms` are never touched, and cost no memory.
     near = np.flatnonzero(cv2.dilate(holes, np.ones((side + 2, side + 2), np.uint8)).view(bool))
-    terms, priorities = np.zeros((*shape, 4), np.float32), np.zeros(shape)
+    terms = np.zeros((shape[0], TERMS * shape[1]), np.float32)
+    front = np.zeros((*shape, 3), np.float32)  # priority, confidence and data term
     origins = np.arange(canvas.state.size, dtype=np.int32).reshape(shape)
-    room = np.empty(side * side, np.int64), np.empty((side * side, 3), np.float32), np.empty(side * side, np.float32)
-    costs = np.zeros(shape[1] + LANES, np.float32)
-    _fill(canvas, rules, canvas.layers.reshape(4, -1), near, terms, priorities, origins, *room, costs)
+    room = _Room(
+        sums=np.empty(TERMS * (side + 1), np.float32),  # a whole number of vectors
+        depths=np.empty(side * side, np.float32),
+        offsets=np.empty(side * side, np.int64),
+        samples=np.empty((side * side, 3), np.float32),
+        costs=np.zeros(shape[1] + LANES, np.float32),
+    )
+    _fill(canvas, rules, canvas.layers.reshape(4, -1), near, terms, front, origins, room)
     width = shape[1] - 2 * border
     y, x = np.divmod(origins[places // width + border, places % width + border], shape[1])
     return (y - border) * width + x - border
@@ -38,34 +56,28 @@ def _fill(
     colors: np.ndarray,
     near: np.ndarray,
     terms: np.ndarray,
-    priorities: np.ndarray,
+    front: np.ndarray,
     origins: np.ndarray,
-    offsets: np.ndarray,
-    samples: np.ndarray,
-    depths: np.ndarray,
-    costs: np.ndarray,
+    room: _Room,
 ) -> None:
     state, layers = canvas.state, canvas.layers
     rows, columns = state.shape
     for place in near:
         y, x = divmod(place, columns)
         if state[y, x] == KNOWN:
-            terms[y, x, CONFIDENCE] = 1
+            terms[y, TERMS * x] = 1
             note_hessian(state, layers, y, x, terms)
 
     # The queue keeps outdated entries too. Only the one that equals its pixel's priority counts.
-    queue = [(1.0, 0)]
-    for place in near:
-        y, x = divmod(place, columns)
-        if on_front(state, y, x):
-            _enqueue(canvas, rules, terms, y, x, priorities, queue)
+    queue = [(1.0, 0)]  # this one never does; it gives the list a type
+    _rank_front(canvas, rules, terms, rows // 2, columns // 2, max(rows, columns), front, queue, room.sums)
     while queue:
         negated, place = heapq.heappop(queue)
         y, x = divmod(place, columns)
-        if -negated != priorities[y, x] or not on_front(state, y, x):
+        if -negated != front[y, x, 0] or not on_front(state, y, x):
             continue
-        confidence, data = _terms(canvas, rules, terms, y, x)
-        source, radius = _choose(canvas, rules, colors, y, x, origins[y, x], data, offsets, samples, depths, costs)
+        confidence, data = front[y, x, 1], front[y, x, 2]
+        source, radius = _choose(canvas, rules, colors, y, x, origins[y, x], data, room)
         for dy in range(-radius, radius + 1):
             for dx in range(-radius, radius + 1):
                 if state[y + dy, x + dx] == HOLE:
@@ -73,39 +85,46 @@ def _fill(
                     for n in range(4):
                         layers[n, y + dy, x + dx] = colors[n, origin]
                     state[y + dy, x + dx], origins[y + dy, x + dx] = KNOWN, origin
-                    terms[y + dy, x + dx, CONFIDENCE] = confidence  # equation 4
+                    terms[y + dy, TERMS * (x + dx)] = confidence  # equation 4
         for row in range(y - radius - 1, y + radius + 2):
             for column in range(x - radius - 1, x + radius + 2):
                 note_hessian(state, layers, row, column, terms)
-        reach = radius + 1 + rules.radius
-        for row in range(max(y - reach, 0), min(y + reach + 1, rows)):
-            for column in range(max(x - reach, 0), min(x + reach + 1, columns)):
-                if on_front(state, row, column):
-                    _enqueue(canvas, rules, terms, row, column, priorities, queue)
+        _rank_front(canvas, rules, terms, y, x, radius + 1 + rules.radius, front, queue, room.sums)
 
 
 @kernel
-def _terms(canvas: Canvas, rules: Rules, terms: np.ndarray, y: int, x: int) -> tuple[float, float]:
-    ex, ey = epipolar(canvas.toward_background, y, x)
-    confidence, data = ahn_terms(terms, y, x, rules.radius, ex, ey, rules.edge_strength)
-    return confidence, data if rules.use_depth else isophote_term(canvas.state, canvas.layers, y, x)
-
-
-@kernel
-def _enqueue(
+def _rank_front(
     canvas: Canvas,
     rules: Rules,
     terms: np.ndarray,
     y: int,
     x: int,
-    priorities: np.ndarray,
+    reach: int,
+    front: np.ndarray,
     queue: list[tuple[float, int]],
+    sums: np.ndarray,
 ) -> None:
-    """Equation 1, plus 1 on the background side. The other sides wait until that is used up, as at the frame's edge."""
-    confidence, data = _terms(canvas, rules, terms, y, x)
-    ex, ey = epipolar(canvas.toward_background, y, x)
-    priorities[y, x] = confidence * data + on_background_side(canvas.state, y, x, ex, ey)
-    heapq.heappush(queue, (-priorities[y, x], y * priorities.shape[1] + x))
+    """Queue the front within `reach` of (y, x) by equation 1, plus 1 on the background side.
+
+    So the other sides wait until that one is used up, which is how a hole at the frame's edge comes to be filled.
+    """
+    state, layers, directions, border = canvas.state, canvas.layers, canvas.toward_background, canvas.border
+    rows, columns = state.shape
+    for row in range(max(y - reach, border), min(y + reach + 1, rows - border)):
+        for column in range(max(x - reach, border), min(x + reach + 1, columns - border)):
+            if not on_front(state, row, column):
+                continue
+            ex, ey = epipolar(directions, row, column)
+            confidence, data = ahn_terms(terms, row, column, rules.radius, ex, ey, rules.edge_strength, sums)
+            if not rules.use_depth:
+                data = isophote_term(state, layers, row, column)
+            priority = np.float32(
+                max(confidence * data, _LEAST_PRIORITY) + on_background_side(state, row, column, ex, ey)
+            )
+            front[row, column, 1], front[row, column, 2] = confidence, data
+            if priority != front[row, column, 0]:
+                front[row, column, 0] = priority
+                heapq.heappush(queue, (-np.float64(priority), row * columns + column))
 
 
 @kernel
@@ -117,10 +136,7 @@ def _choose(
     x: int,
     origin: int,
     data: float,
-    offsets: np.ndarray,
-    samples: np.ndarray,
-    depths: np.ndarray,
-    costs: np.ndarray,
+    room: _Room,
 ) -> tuple[int, int]:
     """The flat centre and the radius of the patch to copy to (y, x); or -1 and 1, to repeat that pixel round it.
 
@@ -128,7 +144,8 @@ def _choose(
     nothing that was seen is within reach.
     """
     state, layers = canvas.state, canvas.layers
-    limit = depth_limit(state, layers[3], y, x, rules.radius, rules.depth_variance, rules.depth_margin, depths)
+    offsets, samples, costs = room.offsets, room.samples, room.costs
+    limit = depth_limit(state, layers[3], y, x, rules.radius, rules.depth_variance, rules.depth_margin, room.depths)
     ex, ey = epipolar(canvas.toward_background, y, x)
     window, weight = (rules.background, rules.foreground, rules.across), math.log(1 / data)
     if ex == 0 and ey == 0:  # no line to keep to, and no side to favour

@@ -1,4 +1,7 @@
-"""Which patch to fill next: equations 1, 2 and 5 to 7 of Ahn and Kim (2011)."""
+"""Which patch to fill next: equations 1, 2 and 5 to 7 of Ahn and Kim (2011).
+
+The kernels that run for every pixel have no early return or `and`: numba would count references to their arrays.
+"""
 
 import math
 
@@ -13,51 +16,52 @@ LEAST_DATA = 1e-3
 _EPSILON = 1e-6
 _LEAST_LEAN = 0.38  # a step leads towards the background if it is within about 67 degrees of that direction
 
-# The last axis of `terms`, which holds what each known pixel adds to the patches round it.
-CONFIDENCE, _XX, _XY, _YY = range(4)
+# `terms` holds, side by side, what each known pixel adds to the patches round it: its confidence, then its Hessian.
+_XX, _XY, _YY, TERMS = 1, 2, 3, 4
 
 
 @kernel
 def on_front(state: np.ndarray, y: int, x: int) -> bool:
     """Whether a pixel is known and has a hole beside it."""
-    if state[y, x] != KNOWN:
-        return False
-    return state[y, x - 1] == HOLE or state[y, x + 1] == HOLE or state[y - 1, x] == HOLE or state[y + 1, x] == HOLE
+    across = (state[y, x - 1] == HOLE) | (state[y, x + 1] == HOLE)
+    return (state[y, x] == KNOWN) & (across | (state[y - 1, x] == HOLE) | (state[y + 1, x] == HOLE))
 
 
 @kernel
 def on_background_side(state: np.ndarray, y: int, x: int, ex: float, ey: float) -> bool:
     """Equation 5 for any direction: whether a step along (ex, ey) leads to this pixel of the front from a hole."""
-    across = abs(ex) > _LEAST_LEAN and state[y, x - 1 if ex > 0 else x + 1] == HOLE
-    return across or (abs(ey) > _LEAST_LEAN and state[y - 1 if ey > 0 else y + 1, x] == HOLE)
+    across = (abs(ex) > _LEAST_LEAN) & (state[y, x - 1 if ex > 0 else x + 1] == HOLE)
+    return across | ((abs(ey) > _LEAST_LEAN) & (state[y - 1 if ey > 0 else y + 1, x] == HOLE))
 
 
 @kernel
 def note_hessian(state: np.ndarray, layers: np.ndarray, y: int, x: int, terms: np.ndarray) -> None:
-    """Keep a pixel's second derivatives, summed over colour and depth, if all that they read is known."""
-    for row in range(y - 1, y + 2):
-        for column in range(x - 1, x + 2):
-            if state[row, column] != KNOWN:
-                return
+    """Keep a pixel's second derivatives, summed over colour and depth, or zeros if they would read a hole."""
+    known = 0
+    for dy in range(-1, 2):
+        for dx in range(-1, 2):
+            known += state[y + dy, x + dx] == KNOWN
     xx = xy = yy = 0.0
-    for n in range(4):
+    for n in range(4 if known == 9 else 0):
         xx += layers[n, y, x - 1] - 2 * layers[n, y, x] + layers[n, y, x + 1]
         yy += layers[n, y - 1, x] - 2 * layers[n, y, x] + layers[n, y + 1, x]
         xy += layers[n, y - 1, x - 1] - layers[n, y - 1, x + 1] - layers[n, y + 1, x - 1] + layers[n, y + 1, x + 1]
-    terms[y, x, _XX], terms[y, x, _XY], terms[y, x, _YY] = xx, xy / 4, yy
+    terms[y, TERMS * x + _XX], terms[y, TERMS * x + _XY], terms[y, TERMS * x + _YY] = xx, xy / 4, yy
 
 
 @kernel
 def ahn_terms(
-    terms: np.ndarray, y: int, x: int, radius: int, ex: float, ey: float, strength: float
+    terms: np.ndarray, y: int, x: int, radius: int, ex: float, ey: float, strength: float, sums: np.ndarray
 ) -> tuple[float, float]:
-    """The confidence of equation 2, and the data term of equations 6 and 7."""
-    confidence = xx = xy = yy = np.float32(0)
-    for row in range(y - radius, y + radius + 1):
-        for step in range(2 * radius + 1):
-            r, c = np.uint64(row), np.uint64(x - radius + step)
-            confidence += terms[r, c, CONFIDENCE]
-            xx, xy, yy = xx + terms[r, c, _XX], xy + terms[r, c, _XY], yy + terms[r, c, _YY]
+    """The confidence of equation 2, and the data term of equations 6 and 7. `sums` is room for a patch's row."""
+    for k in range(len(sums)):
+        sums[k] = 0
+    for row in range(y - radius, y + radius + 1):  # down the columns first, which vectorises
+        for k in range(len(sums)):
+            sums[k] += terms[row, np.uint64(TERMS * (x - radius) + k)]
+    confidence = xx = xy = yy = 0.0
+    for k in range(0, TERMS * (2 * radius + 1), TERMS):
+        confidence, xx, xy, yy = confidence + sums[k], xx + sums[k + _XX], xy + sums[k + _XY], yy + sums[k + _YY]
     gap = math.sqrt((xx - yy) ** 2 + 4 * xy**2) + _EPSILON  # between the eigenvalues
     along = 1.0
     if ex or ey:
