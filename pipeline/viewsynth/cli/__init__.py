@@ -7,7 +7,9 @@ import click
 
 from ..errors import InputError
 from .check import check
+from .convert import convert
 from .demo import demo
+from .render import render
 from .run import run
 from .stages import stages
 
@@ -21,7 +23,7 @@ def commands() -> None:
     """
 
 
-for _command in run, check, stages, demo:
+for _command in render, run, check, convert, stages, demo:
     commands.add_command(_command)
 
 

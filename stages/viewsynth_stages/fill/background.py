@@ -1,6 +1,5 @@
 """Fills holes from their background side, at video speed."""
 
-from dataclasses import replace
 from typing import Literal
 
 import cv2
@@ -9,11 +8,10 @@ import numpy as np
 from viewsynth import Frame, Stage, View, in_bands, kernel, parameter
 
 from ..planes import copied, unpacked
-from ..warp.geometry import probe_grid, transfer_points
+from .parallax import CELLS, parallax_of
 from .rays import STEPS, cast_rays
 from .shore import BROAD, CLOSE, DEPTH, TENSOR, describe_shore
 
-_CELLS = 16  # a side of the grid on which the direction of parallax is worked out
 _SAME_SURFACE = 2.5  # pixels of parallax by which background may be nearer than a hole's far side
 _SHARE_OF_STEP = 0.3  # and, besides that, this share of the way to its near side
 _ALONG_PARALLAX = 2.5  # the extra weight of the two rays that cross the hole as it opened
@@ -48,7 +46,8 @@ def fill_from_background(view: View, rays: int = 16, structure: int = 4) -> View
     if holes.all():
         depth[:] = view.depth_range[0]
         return filled
-    pairs, pixel = _parallax(view, steps)
+    parallax = parallax_of(view)
+    pairs, pixel = parallax.nearest_step(steps), parallax.pixel
     # A pixel whose rays all leave the picture waits for a second round, in which its row or column has been filled.
     for _ in range(2):
         places = np.flatnonzero(holes)
@@ -63,32 +62,6 @@ def fill_from_background(view: View, rays: int = 16, structure: int = 4) -> View
             break
         holes = np.isnan(depth)
     return filled
-
-
-def hole_sides(view: View, holes: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The flat index of each hole pixel, and the inverse depths of its hole's far and near sides."""
-    assert view.depth is not None
-    places, steps = np.flatnonzero(holes), STEPS[:4]
-    shore, hits = cast_rays(holes, places, steps)
-    ends = np.append(view.depth[shore[:, 1], shore[:, 0]], np.float32(np.nan))[hits]
-    rows, columns = np.divmod(places, holes.shape[1])
-    pair = _parallax(view, steps)[0][rows * _CELLS // holes.shape[0], columns * _CELLS // holes.shape[1]]
-    across = ends[:, np.arange(len(places)), pair]
-    anywhere = np.nan_to_num(np.fmin.reduce(ends, (0, 2)), nan=view.depth_range[0])
-    back, front = (np.where(np.isnan(side), anywhere, side) for side in (np.fmin(*across), np.fmax(*across)))
-    return places, back, front
-
-
-def _parallax(view: View, steps: np.ndarray) -> tuple[np.ndarray, np.float32]:
-    """For each cell of a grid, the step nearest to the direction of parallax; and the inverse depth of a pixel of it."""
-    moves = np.zeros((_CELLS**2, 2))
-    if view.sources:
-        cells, moved = probe_grid(view.camera, _CELLS), replace(view.camera, position=view.sources[0].position)
-        landed, _ = transfer_points(view.camera, moved, cells, np.full(len(cells), view.depth_level))
-        moves = np.nan_to_num(landed - cells)
-    alignment = np.abs(moves @ (steps / np.linalg.norm(steps, axis=1, keepdims=True)).T)
-    pixels_a_level = float(np.clip(np.median(np.linalg.norm(moves, axis=1)), 1 / 8, 2 / 3))
-    return alignment.round(6).argmax(1).reshape(_CELLS, _CELLS), np.float32(view.depth_level / pixels_a_level)
 
 
 @kernel
@@ -110,7 +83,7 @@ def _blend(
     for n in range(start, stop):
         y = np.int64(np.uint32(places[n]) // np.uint32(width))
         x = places[n] - y * width
-        pair = pairs[np.uint32(y * _CELLS) // np.uint32(height), np.uint32(x * _CELLS) // np.uint32(width)]
+        pair = pairs[np.uint32(y * CELLS) // np.uint32(height), np.uint32(x * CELLS) // np.uint32(width)]
         back, front = np.float32(np.inf), np.float32(-np.inf)
         for sense in range(2):
             end = hits[sense, n, pair]

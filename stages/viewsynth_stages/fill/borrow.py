@@ -8,8 +8,9 @@ import numpy as np
 from viewsynth import Picture, View, kernel
 
 from ..planes import copied, unpacked
-from .background import hole_sides, write_pixels
+from .background import write_pixels
 from .follow import Follower, Path
+from .parallax import hole_sides
 
 _CELL = 16  # pixels a side of the cells in which agreement is measured
 _RING = 6  # pixels round the holes that are compared
@@ -32,8 +33,7 @@ class Borrower:
         self.slack = _SLACK * view.depth_level
         self.places, self.back, front = hole_sides(view, holes)
         # What was hidden may be nearer than the hole's far side, but is not what hid it.
-        self.limit = self.back + np.maximum((front - self.back) * 0.7, self.slack / 2)
-        self.limit[front == self.back] += 3 * self.slack  # the picture's border hid it
+        self.limit = self.back + np.nan_to_num(np.maximum((front - self.back) * 0.8, self.slack / 2), nan=4 * self.slack)
         self.pixels = self._pixels(self.places)
         self.follower = Follower(view, float(np.percentile(self.back, 90)) + self.slack)
 
