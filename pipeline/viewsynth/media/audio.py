@@ -65,7 +65,8 @@ class Audio:
             yield from self._streams[index].encode(None)
 
     def _copied(self, packet: Any) -> Iterator[Any]:
-        is_priming = packet.pts < 0
+        # From Matroska, the length of the encoder's own lead-in is copied with the stream, and is hidden again.
+        is_priming = packet.pts < 0 and self._input.format.name.startswith("matroska")
         packet.pts = packet.dts = packet.pts - round(self._start / packet.time_base)
         # MP4 hides what comes before time 0. Matroska would delay the picture to make room for it.
         if packet.pts >= 0 or is_priming or self._output.format.name in ("mp4", "mov"):

@@ -32,11 +32,11 @@ class Content:
         deep = spec.data == "depth" or (self.is_mosaic and delivery.format.bits > 8)
         self.format = delivery.format if self.is_color else ColorFormat(model="gray", bits=16 if deep else 8)
         sizes = sorted({camera.size for camera in views.values()})
+        width, height = self._view_size = sizes[0]
+        self._columns, self._rows = self._grid()
         if len(sizes) > 1:
             listed = " and ".join(f"{width}x{height}" for width, height in sizes[:2])
             raise InputError(f"layout: {spec.layout} needs views of one size, and these are {listed}. Make them alike.")
-        width, height = self._view_size = sizes[0]
-        self._columns, self._rows = self._grid()
         self._tile = (
             -(-width // 2) if spec.layout == "half-sbs" else width,
             -(-height // 2) if spec.layout == "half-tb" else height,
@@ -47,7 +47,7 @@ class Content:
         source = delivery.source
         is_like_source = source and math.isclose(width / height, source.size[0] / source.size[1], rel_tol=0.02)
         self.pixel_aspect = source.pixel_aspect if source and is_like_source else Fraction(1)
-        self.quilt_suffix = f"_qs{self._columns}x{self._rows}a{round(width * self.pixel_aspect / height, 4) * 1.0:g}"
+        self.quilt_suffix = f"_qs{self._columns}x{self._rows}a{float(width * self.pixel_aspect / height):.4g}"
         self._levels = DepthLevels(spec, delivery.depth_range)
 
     def _grid(self) -> tuple[int, int]:

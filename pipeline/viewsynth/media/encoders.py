@@ -14,8 +14,8 @@ from ..errors import InputError, suggestion
 from ..picture import ColorFormat
 from .content import Content
 from .pixel_formats import HDR_TRANSFERS, MATRIX_CODES, keeps_samples, planar_format
+from .sink import CONTAINERS
 
-CONTAINERS = {".mp4": "mp4", ".m4v": "mp4", ".mov": "mov", ".mkv": "matroska", ".webm": "webm"}
 _ENCODERS = {
     "h264": "libx264",
     "hevc": "libx265",
@@ -72,7 +72,8 @@ class Encoder:
         else:
             name = "vp9" if suffix == ".webm" else "hevc" if self._is_deep else "h264"
         name = _ENCODERS.get(name, name)
-        is_rgb = spec.pixel_format in _PACKED_RGB or (self.is_exact and content.format.model == "rgb")
+        keeps_rgb = self.is_exact and content.format.model == "rgb"
+        is_rgb = spec.pixel_format.lower() in _PACKED_RGB if spec.pixel_format else keeps_rgb
         try:
             codec = av.Codec("libx264rgb" if name == "libx264" and is_rgb else name, "w")
         except ValueError:

@@ -1,6 +1,7 @@
 """OpenEXR, through FFmpeg, since OpenCV's wheel lacks it."""
 
 import re
+import struct
 from fractions import Fraction
 from typing import Any
 
@@ -10,6 +11,7 @@ import numpy as np
 from .clip import Planes
 from .ffmpeg import plane_views
 
+_ATTRIBUTE = re.compile(rb"[^\0]{1,255}\0[^\0]{1,255}\0(.{4})", re.DOTALL)  # name, type and length
 _CHANNEL_LIST = b"channels\0chlist\0"
 _CHANNEL = re.compile(rb"([^\0]{1,255})\0.{16}", re.DOTALL)
 
@@ -31,7 +33,29 @@ def _depth_as_gray(data: bytes) -> tuple[bytes, bytes]:
     return bytes(renamed), depth[0]
 
 
+def _is_whole(data: bytes) -> bool:
+    """Whether the last block of pixels is there. FFmpeg fills what is missing with zeros."""
+    if data[5:6] not in (b"\0", b"\2", b"\4", b"\6"):  # a file of several parts has a header for each
+        return True
+    at = 8
+    while attribute := _ATTRIBUTE.match(data, at):
+        at = attribute.end() + int.from_bytes(attribute[1], "little")
+    try:
+        # The table of blocks follows the header, and ends where the first block begins.
+        (earliest,) = struct.unpack_from("<Q", data, at + 1)
+        at, latest = at + 1, 0
+        while at < earliest:
+            (offset,) = struct.unpack_from("<Q", data, at)
+            at, earliest, latest = at + 8, min(earliest, offset), max(latest, offset)
+        latest += 16 if data[5] & 2 else 4  # a tile's position, or a row's
+        return latest + 4 + struct.unpack_from("<I", data, latest)[0] <= len(data)
+    except (struct.error, OverflowError):
+        return False
+
+
 def decode_exr(data: bytes, is_depth: bool) -> Planes | None:
+    if not _is_whole(data):
+        return None
     data, layer = _depth_as_gray(data) if is_depth else (data, b"")
     decoder: Any = av.CodecContext.create("exr", "r")
     decoder.thread_count = 1

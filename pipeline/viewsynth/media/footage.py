@@ -58,7 +58,7 @@ class Footage:
         """`half` is left, right, top or bottom, of the upright frame."""
         self.clip, self._spec, self._half = clip, spec, half
         self.orientation = clip.orientation
-        self.frames = clip.frames - spec.start
+        self.start, self.frames = spec.start, clip.frames - spec.start
         self.rate = spec.rate or clip.rate
         if self.frames < 1:
             raise clip.error(f"start is {spec.start}, but it has only {clip.frames} frames. Frames count from 0.")
@@ -83,12 +83,12 @@ class Footage:
     def timestamp(self, index: int) -> Fraction | None:
         """When a frame is shown, on the file's own clock unless the job gives a rate."""
         if self._spec.rate:
-            return (self._spec.start + index) / self._spec.rate
-        return self.clip.timestamp(self._spec.start + index)
+            return (self.start + index) / self._spec.rate
+        return self.clip.timestamp(self.start + index)
 
     def fetch(self, index: int, planes: int = 3) -> Callable[[], Planes]:
         """As `Clip.fetch`, for at most so many planes."""
-        load = self.clip.fetch(self._spec.start + index)
+        load = self.clip.fetch(self.start + index)
         return lambda: self._finish(load()[:planes], index)
 
     def _finish(self, planes: Planes, index: int) -> Planes:

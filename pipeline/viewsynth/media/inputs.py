@@ -21,6 +21,7 @@ from .record3d import stored_lens
 from .specs import DepthSpec, InputSpec
 
 _USUAL_RATE = Fraction(25)  # of pictures and headerless files, unless the job gives one
+_IN_STEP = 0.02  # seconds by which sound and picture may part
 _OPPOSITE = {"left": "right", "right": "left", "top": "bottom", "bottom": "top"}
 
 
@@ -139,10 +140,11 @@ class Input:
     @property
     def audio_start(self) -> Fraction | None:
         """Where frame 0 is on the clock of the colour file's sound. None with no sound, or at another rate."""
-        clip = self.color.clip
-        if not clip.has_audio or self.rate != clip.rate:
+        clip, last = self.color.clip, self.frames - 1
+        start, end = (clip.timestamp(self.color.start + self._first + index) for index in (0, last))
+        if not clip.has_audio or start is None or end is None:
             return None
-        return clip.timestamp(clip.frames - self.color.frames + self._first)
+        return start if abs(end - start - self.time(last)) < _IN_STEP else None
 
     def fetch(self, index: int, camera: Camera, depth_camera: Camera | None = None) -> Callable[[], View]:
         """Do what must be done in order, which is decoding video. The result does the rest, on any thread."""

@@ -19,7 +19,7 @@ PICTURE_SUFFIXES = (
     *(".png", ".jpg", ".jpeg", ".tif", ".tiff", ".bmp", ".webp", ".avif", ".jp2"),
     *(".pgm", ".ppm", ".pnm", ".pfm", ".exr"),
 )
-_PAGED_SUFFIXES = (".tif", ".tiff", ".webp")
+_PAGED_SUFFIXES = (".tif", ".tiff")
 
 # EXIF's orientations 2 to 8.
 _EXIF = {2: (0, 1, 0), 3: (0, 1, 1), 4: (0, 0, 1), 5: (1, 0, 0), 6: (1, 1, 0), 7: (1, 1, 1), 8: (1, 0, 1)}
@@ -83,6 +83,10 @@ def read_picture(path: Path, is_depth: bool) -> Planes:
         data = path.read_bytes()
     except OSError as error:
         raise unreadable(path, error) from error
+    if _is_animation(data):
+        raise InputError(
+            f"{shown(path)} is an animation, of which only one frame would be read. Convert it to a video."
+        )
     planes = None
     if data.startswith(b"v/1\x01"):
         from .exr import decode_exr
@@ -99,6 +103,12 @@ def read_picture(path: Path, is_depth: bool) -> Planes:
     if planes is None:
         raise InputError(f"{shown(path)} is cut short, damaged, or not a kind of picture that is read. Replace it.")
     return planes
+
+
+def _is_animation(data: bytes) -> bool:
+    if data.startswith(b"\x89PNG"):
+        return b"\0\0\0\x08acTL" in data[: data.find(b"IDAT")]
+    return data[8:16] == b"WEBPVP8X" and int.from_bytes(data[20:21]) & 2 != 0
 
 
 def _is_cut_short(data: bytes) -> bool:

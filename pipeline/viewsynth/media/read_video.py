@@ -99,7 +99,8 @@ class VideoClip(Clip):
             if error <= min(self._tick, 1 / rate / 4):
                 self.rate = rate
                 return
-        self.rate, self._is_steady = Fraction((self.frames - 1) / seconds[-1]).limit_denominator(1001), False
+        usual = Fraction(1 / np.median(np.diff(seconds))).limit_denominator(1001)
+        self.rate, self._is_steady = next((rate for rate in stated if abs(rate / usual - 1) < 0.03), usual), False
 
     def timestamp(self, index: int) -> Fraction:
         assert self.rate

@@ -13,6 +13,7 @@ from .pixel_formats import HDR_TRANSFERS
 # Where to write the file that holds a frame, given its index. It is moved to its real name afterwards.
 Place = Callable[[int], Path]
 
+CONTAINERS = {".mp4": "mp4", ".m4v": "mp4", ".mov": "mov", ".mkv": "matroska", ".webm": "webm"}
 DEPTH_KEYS = ("encoding", "near", "far")
 _SETTINGS = ("codec", "quality", "lossless", "options", "pixel_format", *DEPTH_KEYS)
 
@@ -40,6 +41,12 @@ class Sink:
     def join(self, chunks: Sequence[Path], path: Path) -> None:
         """Make one file of the chunks' files, which hold all the frames between them."""
         raise NotImplementedError
+
+    def check_length(self, chunks: Sequence[Path], frame_bytes: int) -> None:
+        """For chunks of plain samples."""
+        count = len(self.delivery.frames)
+        if sum(chunk.stat().st_size for chunk in chunks) != count * frame_bytes:
+            raise InputError(f"its chunks do not hold {count} frames. Render them again.")
 
     def takes_only(self, settings: Iterable[str]) -> None:
         """Refuse a setting that would have no effect."""

@@ -11,11 +11,10 @@ from ..errors import InputError, suggestion
 from .content import Content
 from .delivery import Delivery
 from .paths import Pattern, series, shown
-from .sink import Sink
+from .sink import CONTAINERS, Sink
 from .specs import OutputSpec
 from .write_files import FLOAT_SUFFIXES, PICTURE_SUFFIXES, RAW_SUFFIXES, ArraySink, PictureSink, RawSink
 
-_VIDEO_SUFFIXES = (".mp4", ".m4v", ".mov", ".mkv", ".webm")
 _QUILT_SUFFIX = re.compile(r"_qs(\d{1,4})x\d+(a[\d.]+)?$")
 
 
@@ -84,14 +83,14 @@ def _choose_sink(content: Content, delivery: Delivery, suffix: str, numbered: bo
     is_one_frame_a_file = numbered or len(delivery.frames) == 1
     if suffix in RAW_SUFFIXES:
         return RawSink(content, delivery, suffix)
-    if suffix in (*_VIDEO_SUFFIXES, ".gif") or (suffix == ".webp" and not is_one_frame_a_file):
+    if suffix in (*CONTAINERS, ".gif") or (suffix == ".webp" and not is_one_frame_a_file):
         if numbered:
             raise InputError("a video is one file, and takes no frame number. Remove it; or for a % sign, write %%.")
         from .write_video import AnimationSink, VideoSink
 
-        return (VideoSink if suffix in _VIDEO_SUFFIXES else AnimationSink)(content, delivery, suffix)
+        return (VideoSink if suffix in CONTAINERS else AnimationSink)(content, delivery, suffix)
     if suffix not in (*PICTURE_SUFFIXES, *FLOAT_SUFFIXES):
-        known = (*_VIDEO_SUFFIXES, ".gif", *RAW_SUFFIXES, *PICTURE_SUFFIXES, *FLOAT_SUFFIXES)
+        known = (*CONTAINERS, ".gif", *RAW_SUFFIXES, *PICTURE_SUFFIXES, *FLOAT_SUFFIXES)
         raise InputError(f"its ending does not name a kind of file that is written. Use one of {' '.join(known)}.")
     if not is_one_frame_a_file:
         raise InputError(
@@ -114,30 +113,30 @@ def _check_paths(tracks: list[Track], delivery: Delivery) -> None:
     protected = {_identity(path): path for path in delivery.protected}
     sequences = Counter((_identity(path.parent), series(path)) for path in delivery.protected)
     taken: set[str] = set()
-    real_folders: dict[Path, str] = {}
+    real_folders: dict[Path, Path] = {}
     for track in tracks:
         try:
             for path in map(track.path, delivery.frames if track.numbered else delivery.frames[:1]):
                 if path.parent not in real_folders:
                     real_folders[path.parent] = _writable_folder(path)
-                real = f"{real_folders[path.parent]}{os.sep}{path.name}"
-                if identity := _identity(path):
+                real = real_folders[path.parent] / path.name
+                if identity := _identity(real):
                     if identity in protected:
                         raise InputError(f"it would overwrite the input {shown(protected[identity])}. Choose another.")
-                    if not path.is_file():
+                    if not real.is_file():
                         raise InputError(f"{path.name} is a folder or a device. Give the path of a file.")
-                    real = os.path.realpath(path)
-                if real.casefold() in taken:  # some file systems do not tell letter cases apart
+                    real = real.resolve()
+                if str(real).casefold() in taken:  # some file systems do not tell letter cases apart
                     raise InputError(f"another output is written to {path.name} too. Give each its own path.")
-                taken.add(real.casefold())
-            if track.numbered and sequences[_identity(path.parent), series(path)] > 1:
+                taken.add(str(real).casefold())
+            if track.numbered and sequences[_identity(real.parent), series(real)] > 1:
                 raise InputError("its files would be mixed into an input's numbered sequence. Choose another name.")
         except (InputError, OSError) as error:
             cause = f"{error.strerror}. Choose another path." if isinstance(error, OSError) else error
             raise InputError(f"{shown(track.name)}: {cause}") from error
 
 
-def _writable_folder(path: Path) -> str:
+def _writable_folder(path: Path) -> Path:
     nearest = next(parent for parent in path.parents if parent.exists())
     if not nearest.is_dir():
         raise InputError(f"{shown(nearest)} is a file, not a folder. Choose another path.")
@@ -145,4 +144,4 @@ def _writable_folder(path: Path) -> str:
         raise InputError(
             f"the folder {shown(nearest)} cannot be written to. Choose another, or change its permissions."
         )
-    return os.path.realpath(path.parent)
+    return Path(os.path.realpath(path.parent))

@@ -154,6 +154,11 @@ class RawSink(FileSink):
             return footage.format
         return ColorFormat(model="yuv", subsampling=(2, 2), full_range=False)
 
+    def join(self, chunks: Sequence[Path], path: Path) -> None:
+        samples = sum(rows * columns for rows, columns in self._format.plane_shapes(self.content.size))
+        self.check_length(chunks, samples * self._format.dtype.itemsize)
+        super().join(chunks, path)
+
     def encode(self, frame: Frame) -> Sequence[np.ndarray]:
         planes = self.content.picture(frame, self._format).planes
         return (planes[1], planes[2], planes[0]) if self._format.model == "rgb" else planes

@@ -15,10 +15,10 @@ from ..frame import Frame
 from .audio import Audio
 from .content import Content
 from .delivery import Delivery
-from .encoders import CONTAINERS, Encoder
+from .encoders import Encoder
 from .ffmpeg import open_container, plane_views
 from .pixel_formats import as_rgb
-from .sink import DEPTH_KEYS, Place, Sink, Writer
+from .sink import CONTAINERS, DEPTH_KEYS, Place, Sink, Writer
 from .write_files import append_buffers
 
 
@@ -141,6 +141,8 @@ class VideoSink(_TimedSink):
             packets = stream.encode(frame)
             for packet in packets:
                 packet.duration = duration
+                if len(frames) <= 2:  # too few to reorder, and x265 then leaves this unset
+                    packet.dts = packet.pts
             movie.mux(packets)
 
         def write(index: int, frame: av.VideoFrame) -> None:
@@ -240,8 +242,7 @@ class AnimationSink(_TimedSink):
 
     def join(self, chunks: Sequence[Path], path: Path) -> None:
         (width, height), frames = self.content.size, self.delivery.frames
-        if sum(chunk.stat().st_size for chunk in chunks) != len(frames) * height * width * 3:
-            raise InputError(f"its chunks do not hold {len(frames)} frames. Render them again.")
+        self.check_length(chunks, height * width * 3)
         writer = self.open(lambda index: path, frames, is_chunk=False)
         try:
             stored = (frame for chunk in chunks for frame in np.memmap(chunk, mode="r").reshape(-1, height, width, 3))
