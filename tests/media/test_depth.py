@@ -9,8 +9,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
-from media_kit import make_video, noise, number_in, numbered, open_input, save, view_of
 
+from media_kit import make_video, noise, number_in, numbered, open_input, save, view_of
 from viewsynth import Camera, InputError
 from viewsynth.media.depth import robust_range
 from viewsynth.media.exr import encode_exr

@@ -9,8 +9,8 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from media_kit import noise, open_input, save, view_of
 
+from media_kit import noise, open_input, save, view_of
 from viewsynth import InputError
 from viewsynth.media.exr import encode_exr
 from viewsynth.media.read_pictures import decode_pfm, exif_orientation
@@ -36,7 +36,8 @@ def test_a_picture_keeps_its_samples(tmp_path, suffix, dtype):
 @pytest.mark.parametrize("suffix", [".jpg", ".webp", ".bmp", ".avif", ".jp2"])
 def test_an_eight_bit_picture_is_one_frame_in_rgb_order(tmp_path, suffix):
     source = open_input(tmp_path, save(tmp_path / f"a{suffix}", np.full((64, 64, 3), (200, 100, 30), np.uint8)))
-    assert source.frames == 1 and view_of(source).color.to_array()[9, 9] == pytest.approx([200, 100, 30], abs=3)
+    assert source.frames == 1
+    assert view_of(source).color.to_array()[9, 9].tolist() == pytest.approx([200, 100, 30], abs=3)
 
 
 @pytest.mark.parametrize("path", ["shot/f%d.png", "shot/*.png", "shot"])

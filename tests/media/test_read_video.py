@@ -4,8 +4,8 @@ from fractions import Fraction
 import av
 import numpy as np
 import pytest
-from media_kit import decode, make_video, noise, number_in, numbered, open_input, planes_of, save, view_of
 
+from media_kit import decode, make_video, noise, number_in, numbered, open_input, planes_of, save, view_of
 from viewsynth import Camera, InputError
 
 NTSC_FILM = Fraction(24000, 1001)

@@ -9,8 +9,8 @@ from pathlib import Path
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from media_kit import copy, make_video, noise, numbered, open_input, plan, save, view, write
 
+from media_kit import copy, make_video, noise, numbered, open_input, plan, save, view, write
 from viewsynth import Frame, InputError
 
 ALL_KINDS = ["o.mp4", "o.mkv", "o.gif", "o.webp", "o.yuv", "new/deep/o%d.png"]

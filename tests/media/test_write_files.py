@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from media_kit import copy, load, noise, open_input, plan, save, view, view_of, write
 
+from media_kit import copy, load, noise, open_input, plan, save, view, view_of, write
 from viewsynth import Camera, ColorFormat, Frame, InputError, Picture, Sensor
 from viewsynth.media.pixel_formats import converted
 

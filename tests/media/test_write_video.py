@@ -4,10 +4,22 @@ import av
 import cv2
 import numpy as np
 import pytest
-from media_kit import (
-    copy, decode, hear, make_video, noise, number_in, numbered, open_input, plan, planes_of, view, view_of, write,
-)  # fmt: skip
 
+from media_kit import (
+    copy,
+    decode,
+    hear,
+    make_video,
+    noise,
+    number_in,
+    numbered,
+    open_input,
+    plan,
+    planes_of,
+    view,
+    view_of,
+    write,
+)  # fmt: skip
 from viewsynth import ColorFormat, InputError, Picture
 
 NTSC_FILM = Fraction(24000, 1001)
@@ -41,7 +53,7 @@ def test_hdr10_light_levels_are_kept(tmp_path):
     display = "G(13250,34500)B(7500,3000)R(34000,16000)WP(15635,16450)L(10000000,50)"
     options = {"x265-params": f"log-level=none:master-display={display}:max-cll=1000,400"}
     path = make_video(
-        tmp_path / "a.mp4", [np.full((64, 64), 601)], "libx265", "yuv420p10le", options=options, color_trc=16
+        tmp_path / "a.mp4", [np.full((64, 64), 601)] * 4, "libx265", "yuv420p10le", options=options, color_trc=16
     )
     copy(open_input(tmp_path, path), tmp_path, "o.mp4")
     for kind in "MASTERING_DISPLAY_METADATA", "CONTENT_LIGHT_LEVEL":
@@ -212,3 +224,12 @@ def test_chunks_are_joined_without_encoding_again(tmp_path, name, codec):
     assert (joined.frames, joined.rate, joined.time(20)) == (21, NTSC_FILM, 20 / NTSC_FILM)
     for index in 20, 13, 9, 10, 0:
         assert np.array_equal(view_of(joined, index).color.planes[0], planes_of(parts[index])[0])
+
+
+@pytest.mark.parametrize("codec", ["h264", "hevc"])
+@pytest.mark.parametrize("chunk", [1, 2, 3])
+def test_chunks_shorter_than_the_encoders_look_ahead(tmp_path, codec, chunk):
+    source = open_input(tmp_path, make_video(tmp_path / "a.mp4", numbered(5, (64, 64))))
+    copy(source, tmp_path, {"path": "o.mp4", "codec": codec}, chunk=chunk)
+    assert numbers(tmp_path / "o.mp4") == list(range(5))
+    assert [frame.time for frame in decode(tmp_path / "o.mp4")] == [index / 25 for index in range(5)]

@@ -85,7 +85,7 @@ class Audio:
             kind = decoded.format.name, decoded.layout.name, decoded.sample_rate  # which may change on the way
             resampler = av.AudioResampler("fltp", stream.layout.name, _SAMPLE_RATE)
             for frame in self._resamplers[packet.stream_index].setdefault(kind, resampler).resample(decoded):
-                first = round((Fraction(frame.time) - self._start) * _SAMPLE_RATE)
+                first = round((Fraction(frame.time or 0) - self._start) * _SAMPLE_RATE)
                 samples = frame.to_ndarray()[:, max(0, -first) : max(0, round(self._duration * _SAMPLE_RATE) - first)]
                 if samples.size:
                     cut = av.AudioFrame.from_ndarray(samples.copy(), "fltp", stream.layout.name)

@@ -35,6 +35,8 @@ class DepthReader:
             self.range = 1 / _RELATIVE_FAR, 1 / _RELATIVE_NEAR
         if self.encoding == "relative" and (spec.camera or spec.axis == "world"):
             raise self._clip.error("relative depth has no true distances, which camera and axis need. Give encoding.")
+        if self.encoding == "relative" and not spec.encoding and footage.bits == 16:
+            notices.append(f"{shown(self._clip.path)} is read as relative depth. For distances, set encoding: metric.")
         first = footage.fetch(0)()
         self._check(first)
         self._is_limited = spec.range == "limited" if spec.range else self._seems_limited(first[0], notices)

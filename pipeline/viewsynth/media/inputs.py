@@ -20,7 +20,7 @@ from .paths import shown
 from .record3d import stored_lens
 from .specs import DepthSpec, InputSpec
 
-_USUAL_RATE = Fraction(25)  # of pictures and headerless files, unless the job gives one
+_USUAL_RATE = Fraction(30)  # of pictures and headerless files, unless the job gives one
 _IN_STEP = 0.02  # seconds by which sound and picture may part
 _OPPOSITE = {"left": "right", "right": "left", "top": "bottom", "bottom": "top"}
 

@@ -52,7 +52,9 @@ class VideoClip(Clip):
 
     def _index(self) -> None:
         """Read every packet's timestamp, which is quick beside decoding and the only count that can be trusted."""
-        stream, stamps, keys = self._stream, [], []
+        stream = self._stream
+        stamps: list[Any] = []
+        keys: list[Any] = []
         try:
             for packet in self._container.demux(stream):
                 if packet.size and (packet.is_keyframe or (_can_begin(packet) and not keys)):

@@ -1,7 +1,7 @@
 """Video files and looping animations."""
 
-from collections.abc import Sequence
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from fractions import Fraction
 from pathlib import Path
 from typing import Any
@@ -54,6 +54,15 @@ class _Movie:
                 self.audio.write_until(packet.pts * packet.time_base)
             self.container.mux(packet)
 
+    def writer(self, write: Callable[[int, Any], None], flush: Callable[[], None]) -> Writer:
+        """`flush` drains the encoder of the frames that it still holds."""
+
+        def finish() -> None:
+            flush()
+            self.finish()
+
+        return Writer(write, finish, self.abandon)
+
     def finish(self) -> None:
         if self.audio:
             self.audio.write_until(None)
@@ -65,6 +74,17 @@ class _Movie:
             self.audio.close()
         with suppress(av.FFmpegError):
             self.container.close()
+
+
+@contextmanager
+def _finished(file: _Movie | Writer) -> Iterator[None]:
+    """Finish a file if the block ends well, and else let go of it."""
+    try:
+        yield
+        file.finish()
+    except BaseException:
+        file.abandon()
+        raise
 
 
 class VideoSink(_TimedSink):
@@ -149,16 +169,12 @@ class VideoSink(_TimedSink):
             frame.pts, frame.time_base = self.ticks(index, frames), self.tick
             encode(frame)
 
-        def finish() -> None:
-            encode(None)
-            movie.finish()
-
-        return Writer(write, finish, movie.abandon)
+        return movie.writer(write, flush=lambda: encode(None))
 
     def join(self, chunks: Sequence[Path], path: Path) -> None:
         """Copy the packets, and time them afresh: a chunk's own timestamps only tell their order."""
         frames, movie = self.delivery.frames, self._begin(path, is_chunk=False)
-        try:
+        with _finished(movie):
             with open_container(chunks[0]) as first:
                 template = first.streams.video[0]
                 stream = movie.container.add_stream_from_template(template, opaque=True)
@@ -185,10 +201,6 @@ class VideoSink(_TimedSink):
                         start += 1
             if start != frames.stop:
                 raise InputError(f"its chunks hold {start - frames[0]} frames, not {len(frames)}. Render them again.")
-            movie.finish()
-        except BaseException:
-            movie.abandon()
-            raise
 
 
 class AnimationSink(_TimedSink):
@@ -234,24 +246,16 @@ class AnimationSink(_TimedSink):
             frame.time_base, frame.duration = tick, end - frame.pts
             encode(frame)
 
-        def finish() -> None:
-            encode(None)
-            movie.finish()
-
-        return Writer(write, finish, movie.abandon)
+        return movie.writer(write, flush=lambda: encode(None))
 
     def join(self, chunks: Sequence[Path], path: Path) -> None:
         (width, height), frames = self.content.size, self.delivery.frames
         self.check_length(chunks, height * width * 3)
         writer = self.open(lambda index: path, frames, is_chunk=False)
-        try:
+        with _finished(writer):
             stored = (frame for chunk in chunks for frame in np.memmap(chunk, mode="r").reshape(-1, height, width, 3))
             for index, frame in zip(frames, stored, strict=True):
                 writer.write(index, [np.array(frame)])
-            writer.finish()
-        except BaseException:
-            writer.abandon()
-            raise
 
 
 def _palette_graph(size: tuple[int, int], tick: Fraction) -> av.filter.Graph:
