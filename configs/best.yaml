@@ -5,7 +5,7 @@ chain:
   - upsample.guided
   - denoise.cdt
   - denoise.temporal: {radius: 4}
-  - warp: {despeckle: true, soften: 0.9, cross_check: true, match_color: true}
+  - warp: {sampling: lanczos, despeckle: true, soften: 0.9, cross_check: true, match_color: true}
   - fill.temporal
   - fill.background: {feather: true}
   - fill.steady

@@ -4,5 +4,5 @@ chain:
   - demosaic.residual
   - upsample.guided
   - denoise.cdt
-  - warp: {sampling: cubic, edges: hard, widen: 1, snap: false, sources: 2, tear: 1}
+  - warp: {edges: hard, widen: 1, snap: false, sources: 2, tear: 1}
   - fill.background: {rays: 8, structure: 0}

@@ -16,7 +16,9 @@ def cast_rays(holes: np.ndarray, places: np.ndarray, steps: np.ndarray) -> tuple
     """
     hits = np.empty((2, len(places), len(steps)), np.int32)
     in_bands(_cast, 2, holes, places, steps, hits, band=1)
-    return _number_shore(hits.reshape(-1), *holes.shape), hits
+    numbers, flat = np.empty(holes.size, np.uint32), np.empty(min(hits.size, holes.size), np.int32)
+    rows, columns = np.divmod(flat[: _number_shore(hits.reshape(-1), numbers, flat)], np.int32(holes.shape[1]))
+    return np.column_stack([columns, rows]), hits
 
 
 @kernel
@@ -41,10 +43,9 @@ def _cast(holes: np.ndarray, places: np.ndarray, steps: np.ndarray, hits: np.nda
 
 
 @kernel
-def _number_shore(hits: np.ndarray, height: int, width: int) -> np.ndarray:
-    """Turn flat indices into numbers from 0, in place, and return the pixel of each number."""
+def _number_shore(hits: np.ndarray, numbers: np.ndarray, flat: np.ndarray) -> int:
+    """Turn flat indices into numbers from 0, in place, list them in `flat`, and return how many there are."""
     # A number is valid only if the list confirms it, which saves clearing a table the size of the picture.
-    numbers, flat = np.empty(height * width, np.uint32), np.empty(min(len(hits), height * width), np.int32)
     count = 0
     for i in range(len(hits)):
         hit = hits[i]
@@ -53,7 +54,4 @@ def _number_shore(hits: np.ndarray, height: int, width: int) -> np.ndarray:
                 numbers[hit], flat[count] = count, hit
                 count += 1
             hits[i] = numbers[hit]
-    shore = np.empty((count, 2), np.int32)
-    for n in range(count):
-        shore[n, 1], shore[n, 0] = divmod(flat[n], width)
-    return shore
+    return count

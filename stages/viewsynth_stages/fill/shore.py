@@ -46,6 +46,12 @@ def _describe(
     for n in range(start, stop):
         x, y = shore[n, 0], shore[n, 1]
         own = depth[y, x]
+        if not radius:
+            table[n, DEPTH], table[n, TENSOR], table[n, TENSOR + 1], table[n, TENSOR + 2] = own, 0, 0, 0
+            table[n, CLOSE] = table[n, BROAD] = first[y, x]
+            table[n, CLOSE + 1] = table[n, BROAD + 1] = second[y >> down, x >> right]
+            table[n, CLOSE + 2] = table[n, BROAD + 2] = third[y >> down, x >> right]
+            continue
         a0 = a1 = a2 = wa = b0 = b1 = b2 = wb = xx = xy = yy = wt = np.float32(0)
         for row in range(max(y - radius, 0), min(y + radius + 1, height)):
             above, below = max(row - 1, 0), min(row + 1, height - 1)

@@ -61,7 +61,7 @@ def merge(
         for total, part, step, empty in zip(sums, parts, steps, black, strict=True):
             _store(total, holes[top:bottom], *step, np.float32(empty), np.float32(format.peak), part)
 
-    in_bands(band, size[1], band=32)
+    in_bands(band, size[1], band=16)
     return Picture(tuple(planes), format), depth, holes
 
 
@@ -71,32 +71,38 @@ def _weigh(
 ) -> None:
     count, rows, width = layers.shape
     nearest, total = np.empty(width, np.float32), np.empty(width, np.float32)
-    zero, one = np.float32(0), np.float32(1)
+    zero, one, fade = np.float32(0), np.float32(1), np.float32(1) / tolerance
     for y in range(rows):
-        mean, empty = depth[y], holes[y]
+        mean, empty, layer, weight = depth[y], holes[y], layers[0, y], weights[0, y]
+        if count == 1:
+            for x in range(width):
+                shown = layer[x] > NOTHING
+                mean[x], weight[x] = (layer[x], one) if shown else (np.float32(np.nan), zero)
+            for x in range(width):
+                empty[x] = weight[x] == zero
+            continue
         for x in range(width):
-            nearest[x], total[x], mean[x] = NOTHING, zero, zero
-        for s in range(count):
+            nearest[x], total[x], mean[x] = layer[x], zero, zero
+        for s in range(1, count):
             layer = layers[s, y]
             for x in range(width):
                 nearest[x] = max(nearest[x], layer[x])
         for s in range(count):
             layer, weight, share = layers[s, y], weights[s, y], shares[s]
             for x in range(width):
-                behind = min((nearest[x] - layer[x]) / tolerance, one)
+                behind = min((nearest[x] - layer[x]) * fade, one)
                 agreement = one - behind * behind
-                weight[x] = share * agreement * agreement if layer[x] > NOTHING else zero
-                total[x] += weight[x]
+                counts = share * agreement * agreement if layer[x] > NOTHING else zero
+                weight[x], total[x], mean[x] = counts, total[x] + counts, mean[x] + counts * layer[x]
+        for x in range(width):
+            shown, scale = total[x] > zero, one / total[x]
+            total[x], mean[x] = (scale, mean[x] * scale) if shown else (zero, np.float32(np.nan))
         for x in range(width):
             empty[x] = total[x] == zero
-            total[x] = one / max(total[x], np.float32(1e-20))
         for s in range(count):
-            layer, weight = layers[s, y], weights[s, y]
+            weight = weights[s, y]
             for x in range(width):
                 weight[x] *= total[x]
-                mean[x] += weight[x] * layer[x]
-        for x in range(width):
-            mean[x] = mean[x] if nearest[x] > NOTHING else np.float32(np.nan)
 
 
 @kernel

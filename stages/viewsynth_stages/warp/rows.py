@@ -1,4 +1,7 @@
-"""The fast path: in a rectified rig, a pixel only slides along its row."""
+"""The fast path: in a rectified rig, a pixel only slides along its row.
+
+Each kernel does its arithmetic in loops that vectorise, and keeps scattered reads and writes to a loop that only copies.
+"""
 
 from dataclasses import dataclass
 
@@ -8,25 +11,10 @@ from viewsynth import kernel
 
 from .merge import NOTHING, Surface
 
-_PHASES = 32
-_PAD = 4  # samples beside a row, for the filter's taps
-
-
-def _filter_bank(taps: int) -> np.ndarray:
-    """Weights (phase, tap) for sampling between pixels: Lanczos for six taps, a sharp cubic for four.
-
-    Linear weights follow, for beside a tear, where a wider filter would reach across it and leave a ghost.
-    """
-    distance = np.abs(np.arange(taps) - (taps // 2 - 1) - np.arange(_PHASES)[:, None] / _PHASES)
-    if taps == 6:
-        weights = np.sinc(distance) * np.sinc(distance / 3)
-    else:
-        inner = (1.25 * distance - 2.25) * distance**2 + 1
-        weights = np.where(distance <= 1, inner, -0.75 * (distance - 1) * (distance - 2) ** 2)
-    return np.vstack([weights / weights.sum(1, keepdims=True), np.maximum(1 - distance, 0)]).astype(np.float32)
-
-
-_BANKS = {"cubic": _filter_bank(4), "lanczos": _filter_bank(6)}
+# A sample is a cubic between two pixels. These weigh the differences, one and two pixels either side, that give its
+# slopes; together they come close to three-lobed Lanczos.
+_CLOSE_SLOPE, _FAR_SLOPE = 0.84, -0.19
+_PAD = 4
 
 
 @dataclass(frozen=True)
@@ -43,10 +31,7 @@ class RowProjection:
 
     def add_color(self, top: int, depth: np.ndarray, weight: np.ndarray, sums: list[np.ndarray]) -> None:
         color, rules = self.surface.color, (self.offset, self.rate, self.surface.edge)
-        for number, (plane, total) in enumerate(zip(color.planes, sums, strict=True)):
-            across, down = color.format.subsampling if number else (1, 1)
-            bank = _BANKS[self.surface.sampling if across == 1 else "cubic"]
-            _add_rows(plane[top // down :], depth, weight, *rules, across, down, bank, total)
+        _add_rows(color.planes, top, depth, weight, *rules, *color.format.subsampling, tuple(sums))
 
     def land(self, pixels: np.ndarray, depth: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         landed = pixels.copy()
@@ -56,13 +41,17 @@ class RowProjection:
 
 @kernel
 def _splat_rows(depth: np.ndarray, offset: float, rate: float, edge: float, overhang: float, out: np.ndarray) -> None:
-    """Each pixel covers the span halfway to its neighbours, or its own width at an edge; the nearest wins."""
+    """Each pixel covers the span halfway to its neighbours, or to its overhang at a tear.
+
+    The row is walked against the direction in which near things move, so the nearest is written last.
+    """
     width, out_width = depth.shape[1], out.shape[1]
-    half, limit = np.float32(0.5), np.float32(out_width)
-    padded = np.empty(width + 2, np.float32)
-    first, stop = np.empty(width, np.uint32), np.empty(width, np.uint32)
+    zero, half, limit = np.float32(0), np.float32(0.5), np.float32(out_width)
+    padded, nearest = np.empty(width + 2, np.float32), np.empty(out_width + 1, np.float32)  # the last is a bin
+    first, last = np.empty(width, np.uint16), np.empty(width, np.uint16)
+    begin, step = (width - 1, -1) if rate > 0 else (0, 1)
     for y in range(out.shape[0]):
-        row, nearest = depth[y], out[y]
+        row, result = depth[y], out[y]
         for x in range(out_width):
             nearest[x] = NOTHING
         for x in range(width):
@@ -70,27 +59,28 @@ def _splat_rows(depth: np.ndarray, offset: float, rate: float, edge: float, over
         padded[0], padded[width + 1] = row[0], row[width - 1]
         for x in range(width):
             before, here, after = padded[x], padded[x + 1], padded[x + 2]
-            left = half * (before + here) if abs(before - here) <= edge else here
-            right = half * (after + here) if abs(after - here) <= edge else here
-            column = np.float32(np.int32(x))
-            start = column - (overhang if abs(here - before) > edge else half) + offset + rate * left
-            end = column + (overhang if abs(here - after) > edge else half) + offset + rate * right
+            left = rate * half * (before + here) - half if abs(before - here) <= edge else rate * here - overhang
+            right = rate * half * (after + here) + half if abs(after - here) <= edge else rate * here + overhang
+            column = np.float32(np.int32(x)) + offset
             # The slack outweighs rounding, which would otherwise open a crack between two spans.
-            first[x] = np.int32(min(max(np.ceil(start - np.float32(2e-3)), np.float32(0)), limit))
-            stop[x] = np.int32(min(max(np.ceil(end), np.float32(0)), limit))
-        for x in range(width):
-            at, end_at, here = np.uint64(first[x]), np.uint64(stop[x]), row[x]
-            if at + np.uint64(1) == end_at:
-                nearest[at] = max(nearest[at], here)
-            else:
-                while at < end_at:
-                    nearest[at] = max(nearest[at], here)
-                    at += np.uint64(1)
+            start = min(max(np.ceil(column + left - np.float32(4e-3)), zero), limit)
+            end = min(np.ceil(column + right), limit) - np.float32(1)
+            first[x] = np.int32(start if start <= end else limit)
+            last[x] = np.int32(end if start <= end else limit)
+        for turn in range(width):
+            x = np.uint64(begin + step * turn)
+            nearest[first[x]] = nearest[last[x]] = row[x]
+            if last[x] > first[x] + 1:
+                for between in range(first[x] + 1, last[x]):
+                    nearest[between] = row[x]
+        for x in range(out_width):
+            result[x] = nearest[x]
 
 
 @kernel
 def _add_rows(
-    plane: np.ndarray,
+    planes: tuple[np.ndarray, ...],
+    top: int,
     depth: np.ndarray,
     weight: np.ndarray,
     offset: float,
@@ -98,45 +88,48 @@ def _add_rows(
     edge: float,
     across: int,
     down: int,
-    bank: np.ndarray,
-    total: np.ndarray,
+    sums: tuple[np.ndarray, ...],
 ) -> None:
-    """Fetch each target sample from its place in the source row, and add it to `total` by weight."""
-    width, out_width, taps = plane.shape[1], total.shape[1], bank.shape[1]
-    padded = np.empty(width + 2 * _PAD, np.float32)
-    place, share = np.empty(out_width, np.uint32), np.empty(out_width, np.float32)
-    near, phase = np.empty(out_width + 4, np.float32), np.empty(out_width, np.uint32)
-    scale, last = np.float32(_PHASES / across), np.float32((width - 0.5) * _PHASES)
-    origin = np.float32((_PAD - taps // 2 + 1) * _PHASES + 0.5)
-    k = bank.ravel()
-    u1, u2, u3, u4, u5 = np.uint64(1), np.uint64(2), np.uint64(3), np.uint64(4), np.uint64(5)
-    for y in range(total.shape[0]):
-        row, depths, weights, out = plane[y], depth[y * down], weight[y * down], total[y]
-        for x in range(width):
-            padded[x + _PAD] = row[x]
-        for x in range(_PAD):
-            padded[x], padded[width + _PAD + x] = row[0], row[width - 1]
-        if across == 1:
-            for x in range(out_width):
-                near[x + 2], share[x] = depths[x], weights[x]
-        else:
-            for x in range(out_width):
-                near[x + 2], share[x] = depths[2 * x], weights[2 * x]
-        near[0], near[1], near[out_width + 2], near[out_width + 3] = near[2], near[2], near[-3], near[-3]
-        for x in range(out_width):
-            here = near[x + 2]
-            at = (np.float32(np.int32(across * x)) - offset - rate * here) * scale
-            fixed = np.int32(min(max(at, np.float32(-_PHASES / 2)), last) + origin)
-            step = max(abs(near[x + 1] - here), abs(near[x + 3] - here))
-            place[x], phase[x] = fixed // _PHASES, (fixed % _PHASES + (_PHASES if step > edge else 0)) * taps
-        if taps == 4:
-            for x in range(out_width):
-                i, j = np.uint64(place[x]), np.uint64(phase[x])
-                value = padded[i] * k[j] + padded[i + u1] * k[j + u1]
-                out[x] += share[x] * (value + padded[i + u2] * k[j + u2] + padded[i + u3] * k[j + u3])
-        else:
-            for x in range(out_width):
-                i, j = np.uint64(place[x]), np.uint64(phase[x])
-                value = padded[i] * k[j] + padded[i + u1] * k[j + u1] + padded[i + u2] * k[j + u2]
-                value += padded[i + u3] * k[j + u3] + padded[i + u4] * k[j + u4] + padded[i + u5] * k[j + u5]
-                out[x] += share[x] * value
+    """Fetch each target sample from its place in the source row, and add it to its plane's sum by weight."""
+    longest = max(planes[0].shape[1], depth.shape[1]) + 2 * _PAD
+    near, index = np.empty(longest, np.float32), np.empty(longest, np.uint32)
+    share, phase, bend = np.empty(longest, np.float32), np.empty(longest, np.float32), np.empty(longest, np.float32)
+    padded, knots, ends = np.empty(longest, np.float32), np.empty(longest, np.uint64), np.empty(2 * longest, np.uint64)
+    knot_floats, end_floats = knots.view(np.float32), ends.view(np.float32)  # a knot is a value and a slope
+    zero, one, close, far = np.float32(0), np.float32(1), np.float32(_CLOSE_SLOPE), np.float32(_FAR_SLOPE)
+    for y in range(depth.shape[0]):
+        depths, weights = depth[y], weight[y]
+        for number in range(1 if y % down else len(planes)):
+            step, drop = (across, down) if number else (1, 1)
+            row, out = planes[number][(top + y) // drop], sums[number][y // drop]
+            width, count = len(row), len(out)
+            if number == 0 or (number == 1 and step > 1):  # the other planes are fetched from the same places
+                if step == 1:
+                    for x in range(count):
+                        near[x + 1], share[x] = depths[x], weights[x]
+                else:
+                    for x in range(count):
+                        near[x + 1], share[x] = depths[2 * x], weights[2 * x]
+                near[0], near[count + 1] = near[1], near[count]
+                shift, slide, last = offset / np.float32(step), rate / np.float32(step), np.float32(width - 1)
+                for x in range(count):
+                    here = near[x + 1]
+                    at = min(max(np.float32(np.int32(x)) - shift - slide * here, zero), last)
+                    t = at - np.floor(at)
+                    # Beside a tear the sample is linear: the slopes reach across it, and would leave a ghost.
+                    whole = max(abs(near[x] - here), abs(near[x + 2] - here)) <= edge
+                    index[x], phase[x], bend[x] = np.int32(at), t, t * (one - t) if whole else zero
+            for x in range(width):
+                padded[x + 2] = row[x]
+            padded[0] = padded[1] = row[0]
+            padded[width + 2] = padded[width + 3] = padded[width + 4] = row[width - 1]
+            for x in range(width + 1):
+                knot_floats[2 * x] = padded[x + 2]
+                knot_floats[2 * x + 1] = close * (padded[x + 3] - padded[x + 1]) + far * (padded[x + 4] - padded[x])
+            for x in range(count):
+                ends[2 * x], ends[2 * x + 1] = knots[index[x]], knots[index[x] + np.uint32(1)]
+            for x in range(count):
+                a, a_slope = end_floats[4 * x], end_floats[4 * x + 1]
+                rise, b_slope, t = end_floats[4 * x + 2] - a, end_floats[4 * x + 3], phase[x]
+                curve = (one - t) * (a_slope - rise) + t * (rise - b_slope)
+                out[x] += share[x] * (a + t * rise + bend[x] * curve)

@@ -12,10 +12,12 @@ _EDGE_LEVELS = 5
 _LINES = 128  # about this many rows, and as many columns, are measured
 _SURE_PEAK, _DOUBTFUL_PEAK = 2.0, 1.3  # contrast on the depth edge, over the mean nearby
 _LIKE = 60.0  # levels of brightness beyond which two pixels are wholly unlike
+_OWN_WEIGHT = 1.5
+_RUN = 640  # pixels of a row that are voted on together
 
-# Three rings of eight neighbours, each turned a little, as (across, down).
-_ANGLES = np.pi / 4 * np.arange(8) + np.pi / 8 * np.arange(3)[:, None]
-_TAPS = np.rint(np.dstack([np.cos(_ANGLES), np.sin(_ANGLES)]) * np.array([1.5, 3.5, _REACH])[:, None, None])
+# Two rings of eight neighbours, each turned a little, as (across, down).
+_ANGLES = np.pi / 4 * np.arange(8) + np.pi / 8 * np.arange(2)[:, None]
+_TAPS = np.rint(np.dstack([np.cos(_ANGLES), np.sin(_ANGLES)]) * np.array([2.2, 5.4])[:, None, None])
 _TAPS = _TAPS.reshape(-1, 2).astype(np.int64)
 
 
@@ -85,26 +87,42 @@ def snapped(depth: np.ndarray, luma: np.ndarray, misfit: Misfit, same: float) ->
 def _vote(
     depth: np.ndarray, luma: np.ndarray, same: float, grow: float, shrink: float, out: np.ndarray, top: int, bottom: int
 ) -> None:
-    width = out.shape[1]
-    zero, one = np.float32(0), np.float32(1)
-    # Weights and weighted steps in depth: of all neighbours, of the nearer, and of the farther.
-    wa, za, wn = np.empty(width, np.float32), np.empty(width, np.float32), np.empty(width, np.float32)
-    zn, wf, zf = np.empty(width, np.float32), np.empty(width, np.float32), np.empty(width, np.float32)
+    zero = np.float32(0)
+    # Weights and weighted steps in depth: of all neighbours, of the nearer, and of the farther. They share one array
+    # at fixed offsets, which lets the compiler see that they do not overlap, and vectorise.
+    sums = np.empty(6 * _RUN, np.float32)
+    wa, za, wn, zn, wf, zf = 0, _RUN, 2 * _RUN, 3 * _RUN, 4 * _RUN, 5 * _RUN
     for y in range(top + _REACH, bottom + _REACH):
-        row, tones, result = depth[y, _REACH:], luma[y, _REACH:], out[y - _REACH]
-        for x in range(width):
-            wa[x], za[x], wn[x], zn[x], wf[x], zf[x] = np.float32(2), zero, zero, zero, zero, zero
-        for tap in range(len(_TAPS)):
-            across, down = _REACH + _TAPS[tap, 0], y + _TAPS[tap, 1]
-            others, other_tones = depth[down, across:], luma[down, across:]
-            for x in range(width):
-                step, contrast = others[x] - row[x], np.float32(other_tones[x]) - np.float32(tones[x])
-                likeness = max(one - contrast * contrast * np.float32(1 / _LIKE**2), zero)
-                weight = likeness * likeness + np.float32(0.1)
-                nearer, farther = (weight if step > same else zero), (weight if step < -same else zero)
-                wa[x], wn[x], wf[x] = wa[x] + weight, wn[x] + nearer, wf[x] + farther
-                za[x], zn[x], zf[x] = za[x] + weight * step, zn[x] + nearer * step, zf[x] + farther * step
-        for x in range(width):
-            stay, up, back = wa[x] - wn[x] - wf[x], wn[x] * grow, wf[x] * shrink
-            moved = zn[x] / wn[x] if up >= back else zf[x] / wf[x]
-            result[x] = row[x] + ((za[x] - zn[x] - zf[x]) / stay if stay >= max(up, back) else moved)
+        for left in range(0, out.shape[1], _RUN):
+            row, tones, result = depth[y, _REACH + left :], luma[y, _REACH + left :], out[y - _REACH, left:]
+            count = min(_RUN, len(result))
+            for x in range(len(sums)):
+                sums[x] = zero
+            for tap in range(0, len(_TAPS), 2):
+                ax, ay = _REACH + left + _TAPS[tap, 0], y + _TAPS[tap, 1]
+                bx, by = _REACH + left + _TAPS[tap + 1, 0], y + _TAPS[tap + 1, 1]
+                a_depth, a_tones, b_depth, b_tones = depth[ay, ax:], luma[ay, ax:], depth[by, bx:], luma[by, bx:]
+                for x in range(count):
+                    a_step, b_step = a_depth[x] - row[x], b_depth[x] - row[x]
+                    a, b = _likeness(a_tones[x], tones[x]), _likeness(b_tones[x], tones[x])
+                    a_near, a_far = (a if a_step > same else zero), (a if a_step < -same else zero)
+                    b_near, b_far = (b if b_step > same else zero), (b if b_step < -same else zero)
+                    sums[wa + x] += a + b
+                    sums[za + x] += a * a_step + b * b_step
+                    sums[wn + x] += a_near + b_near
+                    sums[zn + x] += a_near * a_step + b_near * b_step
+                    sums[wf + x] += a_far + b_far
+                    sums[zf + x] += a_far * a_step + b_far * b_step
+            for x in range(count):
+                near, far, to_near, to_far = sums[wn + x], sums[wf + x], sums[zn + x], sums[zf + x]
+                stay, level = sums[wa + x] + np.float32(_OWN_WEIGHT) - near - far, sums[za + x] - to_near - to_far
+                weight, moved = (near, to_near) if near * grow >= far * shrink else (far, to_far)
+                weight, moved = (stay, level) if stay >= max(near * grow, far * shrink) else (weight, moved)
+                result[x] = row[x] + moved / weight
+
+
+@kernel
+def _likeness(tone: int, other: int) -> float:
+    contrast = np.float32(tone) - np.float32(other)
+    likeness = max(np.float32(1) - contrast * contrast * np.float32(1 / _LIKE**2), np.float32(0))
+    return likeness * likeness + np.float32(0.1)

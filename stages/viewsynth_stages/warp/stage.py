@@ -28,7 +28,9 @@ class Warp(Stage):
     gives = ("holes",)
 
     sources: int = parameter(4, "The most sources that one target is made from.", minimum=1, maximum=32)
-    sampling: Literal["cubic", "lanczos"] = parameter("lanczos", "The filter that fetches colour between pixels.")
+    sampling: Literal["cubic", "lanczos"] = parameter(
+        "cubic", "The filter that fetches colour where the rig is not rectified; along rows it is always the sharper."
+    )
     edges: Literal["soft", "hard"] = parameter(
         "soft", "Soft parts the foreground from the background in outline pixels; hard is quicker, and wants widen: 1."
     )
