@@ -185,6 +185,14 @@ def test_a_hole_wider_than_the_search_at_the_frames_edge_keeps_its_texture():
     assert (fill(warped(stripes, 0 * y, x >= 40)).color.to_array() == stripes).all()
 
 
+def test_a_strip_too_thin_for_a_whole_patch_is_continued_by_smaller_ones():
+    x = np.indices((40, 80))[1]
+    color = np.dstack([np.where(x < 46, 220, 60)] * 3)
+    view = warped(color, 30, x >= 50)
+    assert (fill(view).color.to_array() == color).all()
+    assert (fill(view, mismatch=255).color.to_array() != color).any()
+
+
 @pytest.mark.parametrize("format", FORMATS)
 def test_a_view_that_is_all_hole_becomes_black_and_far(format):
     view = warped(np.zeros((6, 8, len(format.black))), 0, np.ones((6, 8), bool), format=format)

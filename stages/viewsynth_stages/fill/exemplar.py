@@ -45,7 +45,7 @@ class Exemplar(Stage):
     )
     mismatch: float = parameter(
         10.0,
-        "RMS difference, in 8-bit levels, beyond which a patch of half the size is used. The paper has none: 255.",
+        "RMS difference, in 8-bit levels, beyond which a smaller patch is tried. The paper has no limit: 255.",
         minimum=0,
         maximum=255,
     )

@@ -140,8 +140,8 @@ def _choose(
 ) -> tuple[int, int]:
     """The flat centre and the radius of the patch to copy to (y, x); or -1 and 1, to repeat that pixel round it.
 
-    Where no patch qualifies, smaller ones are tried: round the pixel, then round its `origin`, for deep in a large hole
-    nothing that was seen is within reach.
+    Where no patch qualifies or matches well, smaller ones are tried, with a looser limit. They are also sought round
+    the pixel's `origin`, since deep in a large hole nothing that was seen is within reach.
     """
     state, layers = canvas.state, canvas.layers
     offsets, samples, costs = room.offsets, room.samples, room.costs
@@ -155,7 +155,7 @@ def _choose(
         radius, nearest = canvas.radii[size], canvas.nearest[size]
         row, column = divmod(origin, state.shape[1]) if at_origin else (y, x)
         count = gather(state, layers, y, x, radius, limit, offsets, samples)
-        dearest = np.float32(3 * count * rules.mismatch**2 if size == 0 else _ANY_COST)
+        dearest = np.float32(3 * count * (rules.mismatch * (size + 1)) ** 2 if size < 2 else _ANY_COST)
         source = best_match(
             colors, nearest, limit, offsets, samples, count, row, column, ex, ey, window, count * weight, dearest, costs
         )
