@@ -2,7 +2,7 @@
 version: 1
 chain:
   - demosaic.residual
-  - upsample.guided
+  - upsample.guided: {rounds: 8, sharpen: true}
   - denoise.cdt
   - denoise.temporal: {radius: 4}
   - warp: {sampling: lanczos, despeckle: true, soften: 0.9, cross_check: true, match_color: true}

@@ -2,7 +2,7 @@
 version: 1
 chain:
   - demosaic.residual
-  - upsample.guided
+  - upsample.guided: {sharpen: true}
   - denoise.cdt
   - denoise.temporal
   - warp

@@ -131,16 +131,32 @@ class Picture:
 
     def converted(self, format: ColorFormat) -> "Picture":
         """The same colours in another model, matrix, range, subsampling or bit depth. Tags are not converted."""
-        if format == self.format:
-            return self
-        if "bayer" in (format.model, self.format.model):
+        own = self.format
+        same_levels = (own.bits, own.full_range) == (format.bits, format.full_range)
+        same_colors = own.model != "yuv" or (own.matrix, own.subsampling) == (format.matrix, format.subsampling)
+        if own.model == format.model and same_levels and same_colors:
+            return self if own == format else Picture(self.planes, format)
+        if "bayer" in (own.model, format.model):
             raise InputError("the picture is a Bayer mosaic. Put a demosaic stage first in the chain.")
-        affine = format._from_unit_rgb() @ np.linalg.inv(self.format._from_unit_rgb())
-        if self.format.model == "gray":  # its chroma is neutral
-            neutral = 2.0 ** (self.format.bits - 1)
-            affine = affine @ np.array([[1, 0], [0, neutral], [0, neutral], [0, 1]])
-        samples = cv2.transform(self.to_array(smooth=True).astype(np.float32), affine[: len(format.black)])
-        return Picture.from_array(samples, format)
+        if own.model == "gray":
+            return Picture(_from_gray(self.planes[0], own.peak, format), format)
+        affine = (format._from_unit_rgb() @ np.linalg.inv(own._from_unit_rgb()))[: len(format.black)]
+        samples = self.to_array(smooth=True)
+        in_whole_numbers = own.bits == format.bits == 8 and format.model != "gray"  # six times as fast
+        return Picture.from_array(
+            cv2.transform(samples if in_whole_numbers else samples.astype(np.float32), affine), format
+        )
+
+
+def _from_gray(plane: np.ndarray, peak: int, format: ColorFormat) -> tuple[np.ndarray, ...]:
+    span = format.peak if format.full_range else 219 << format.bits - 8
+    if span != peak:
+        depth = cv2.CV_8U if format.bits == 8 else cv2.CV_16U
+        plane = cv2.addWeighted(plane, span / peak, plane, 0, format.black[0], dtype=depth)
+    if format.model != "yuv":
+        return (plane,) * len(format.black)
+    neutral = np.full(format.plane_shapes(plane.shape[::-1])[1], format.black[1], format.dtype)
+    return plane, neutral, neutral
 
 
 def _halved(plane: np.ndarray, shape: tuple[int, int], subsampling: tuple[int, int]) -> np.ndarray:

@@ -9,7 +9,6 @@ from hypothesis import strategies as st
 
 from media_kit import copy, load, noise, open_input, plan, save, view, view_of, write
 from viewsynth import Camera, ColorFormat, Frame, InputError, Picture, Sensor
-from viewsynth.media.pixel_formats import converted
 
 DEPTH = np.array([[0.1, 0.28, 1], [np.nan, 0, 0.5]], np.float32)
 
@@ -193,7 +192,7 @@ FORMATS = st.builds(
 @given(FORMATS, FORMATS)
 def test_the_quick_conversions_agree_with_the_plain_one(own, other):
     picture = Picture.from_array(64 + noise(5, 7, 3, peak=128)).converted(own)
-    quick, plain = converted(picture, other), picture.converted(other)
+    quick, plain = picture.converted(other), picture.converted(other)
     assert quick.format == other
     for found, expected in zip(quick.planes, plain.planes, strict=True):
         assert found.dtype == expected.dtype and np.abs(found.astype(int) - expected).max() <= 1

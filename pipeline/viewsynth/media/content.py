@@ -15,7 +15,6 @@ from ..limits import MAX_PIXELS, MAX_SIDE
 from ..picture import ColorFormat, Picture
 from .delivery import Delivery
 from .layouts import anaglyph, quilt_columns, resized, tiled
-from .pixel_formats import converted
 from .specs import OutputSpec
 
 _BT2020 = 9  # the H.273 code of its primaries
@@ -98,10 +97,10 @@ class Content:
             depth = resized(self._depth(frame, self._names[0], tiles[0].format.bits), tiles[0].size, smooth=False)
             tiles.append(depth)
         if self.is_color or self.spec.layout or not any_size:
-            tiles = [resized(converted(tile, tiles[0].format), self._tile, self.is_color) for tile in tiles]
+            tiles = [resized(tile.converted(tiles[0].format), self._tile, self.is_color) for tile in tiles]
         rows = [tiles[start : start + self._columns] for start in range(0, len(tiles), self._columns)]
         whole = tiled(rows[::-1] if self.spec.layout == "quilt" else rows)  # a quilt begins at the bottom
-        return converted(whole, format) if format else whole
+        return whole.converted(format) if format else whole
 
     def _view(self, frame: Frame, name: str, format: ColorFormat | None) -> Picture:
         data = self.spec.data

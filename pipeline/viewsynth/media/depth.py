@@ -12,7 +12,7 @@ from ..picture import Picture
 from .clip import Planes
 from .footage import Footage
 from .paths import shown
-from .pixel_formats import as_rgb, converted
+from .pixel_formats import as_rgb
 from .specs import DepthSpec
 
 _RELATIVE_NEAR, _RELATIVE_FAR = 1.0, 10.0
@@ -152,7 +152,7 @@ class DepthReader:
         format = self._footage.format
         format = replace(format, full_range=not self._is_limited) if format.model == "yuv" else format
         picture = Picture(tuple(np.ascontiguousarray(plane) for plane in planes), format)
-        rgb = converted(picture, as_rgb(format, 16)).to_array().astype(np.float32)
+        rgb = picture.converted(as_rgb(format, 16)).to_array().astype(np.float32)
         degrees, saturation, brightness = cv2.split(cv2.cvtColor(rgb, cv2.COLOR_RGB2HSV))
         # Red is both ends of the scale, and all that is out of range. No sensor measures the near end, so it is far.
         turns = np.where(degrees < 360 * _NEAREST_HUE, 1, degrees / 360)

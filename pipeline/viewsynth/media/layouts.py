@@ -10,7 +10,7 @@ import numpy as np
 
 from ..picture import Picture
 from .color import linear_to_srgb
-from .pixel_formats import as_rgb, converted
+from .pixel_formats import as_rgb
 
 # Dubois's least-squares projection for red-cyan glasses (2001), from the left and the right eye's linear RGB.
 _DUBOIS_LEFT = np.array([[0.437, 0.449, 0.164], [-0.062, -0.062, -0.024], [-0.048, -0.050, -0.017]])
@@ -38,7 +38,7 @@ def tiled(rows: Sequence[Sequence[Picture]]) -> Picture:
     whole = tuple(np.empty(shape, format.dtype) for shape in planes)
     for row, pictures in enumerate(rows):
         for column, picture in enumerate(pictures):
-            for plane, tile in zip(whole, converted(picture, format).planes, strict=True):
+            for plane, tile in zip(whole, picture.converted(format).planes, strict=True):
                 tall, wide = tile.shape
                 plane[row * tall : (row + 1) * tall, column * wide : (column + 1) * wide] = tile
     return Picture(whole, format)
@@ -74,7 +74,7 @@ def anaglyph(left: Picture, right: Picture) -> Picture:
 
     format, (to_light, to_srgb) = as_rgb(left.format, 8), _srgb_tables()
     left_light, right_light = (
-        cv2.transform(cv2.LUT(converted(eye, format).to_array(), to_light), matrix)
+        cv2.transform(cv2.LUT(eye.converted(format).to_array(), to_light), matrix)
         for eye, matrix in ((left, _DUBOIS_LEFT), (right, _DUBOIS_RIGHT))
     )
     light = cv2.addWeighted(left_light, 65535, right_light, 65535, 0, dtype=cv2.CV_16U)

@@ -4,10 +4,7 @@ import re
 from dataclasses import replace
 from typing import Literal
 
-import cv2
-import numpy as np
-
-from ..picture import ColorFormat, Picture
+from ..picture import ColorFormat
 
 _SUBSAMPLING = {"420": (2, 2), "422": (2, 1), "440": (1, 2), "444": (1, 1)}
 _PLANAR = re.compile(r"(?:yuv(j?)(420|422|440|444)p|(gray|yuv400p)|gbrp)(?:(9|10|12|14|16)(?:le)?)?")
@@ -38,28 +35,6 @@ def planar_name(format: ColorFormat) -> str:
 def usual_matrix(size: tuple[int, int]) -> Literal["bt601", "bt709"]:
     """The matrix that players assume for untagged YUV."""
     return "bt709" if size[0] >= 1280 or size[1] > 576 else "bt601"
-
-
-def converted(picture: Picture, format: ColorFormat) -> Picture:
-    """`Picture.converted`, by the shorter ways that writing a file often allows."""
-    own = picture.format
-    same_levels = (own.bits, own.full_range) == (format.bits, format.full_range)
-    same_colors = own.model != "yuv" or (own.matrix, own.subsampling) == (format.matrix, format.subsampling)
-    if own.model == format.model and same_levels and same_colors:  # only the tags differ
-        return Picture(picture.planes, format)
-    if own.model == "gray":
-        plane, span = picture.planes[0], format.peak if format.full_range else 219 << format.bits - 8
-        if not same_levels:
-            depth = cv2.CV_8U if format.bits == 8 else cv2.CV_16U
-            plane = cv2.addWeighted(plane, span / own.peak, plane, 0, format.black[0], dtype=depth)
-        if format.model == "yuv":
-            neutral = np.full(format.plane_shapes(picture.size)[1], format.black[1], format.dtype)
-            return Picture((plane, neutral, neutral), format)
-        return Picture((plane,) * len(format.black), format)
-    if own.bits == format.bits == 8 and format.model != "gray":  # in whole numbers: six times as fast
-        affine = format._from_unit_rgb() @ np.linalg.inv(own._from_unit_rgb())
-        return Picture.from_array(cv2.transform(picture.to_array(smooth=True), affine[:3]), format)
-    return picture.converted(format)
 
 
 def as_rgb(format: ColorFormat, bits: int) -> ColorFormat:

@@ -14,7 +14,7 @@ from ..frame import Frame
 from ..picture import ColorFormat
 from .content import Content
 from .delivery import Delivery
-from .pixel_formats import as_rgb, converted, keeps_samples, planar_format, usual_matrix
+from .pixel_formats import as_rgb, keeps_samples, planar_format, usual_matrix
 from .read_raw import RawClip
 from .sink import DEPTH_KEYS, Place, Sink, Writer
 
@@ -117,7 +117,7 @@ class ArraySink(FileSink):
         else:
             picture = self.content.picture(frame, any_size=True)
             if picture.format.model != "gray":
-                picture = converted(picture, as_rgb(picture.format, 8 * picture.format.dtype.itemsize))
+                picture = picture.converted(as_rgb(picture.format, 8 * picture.format.dtype.itemsize))
             array = cv2.merge(picture.planes)
         if self.suffix == ".pfm":
             return [b"Pf\n%d %d\n-1.0\n" % array.shape[::-1], np.ascontiguousarray(array[::-1], "<f4")]

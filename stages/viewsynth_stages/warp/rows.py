@@ -49,7 +49,7 @@ def _splat_rows(depth: np.ndarray, offset: float, rate: float, edge: float, over
     zero, half, limit = np.float32(0), np.float32(0.5), np.float32(out_width)
     padded, nearest = np.empty(width + 2, np.float32), np.empty(out_width + 1, np.float32)  # the last is a bin
     first, last = np.empty(width, np.uint16), np.empty(width, np.uint16)
-    begin, step = (width - 1, -1) if rate > 0 else (0, 1)
+    begin, step = np.uint64(width - 1 if rate > 0 else 0), np.uint64(-1 if rate > 0 else 1)  # unsigned, and wraps
     for y in range(out.shape[0]):
         row, result = depth[y], out[y]
         for x in range(out_width):
@@ -67,12 +67,14 @@ def _splat_rows(depth: np.ndarray, offset: float, rate: float, edge: float, over
             end = min(np.ceil(column + right), limit) - np.float32(1)
             first[x] = np.int32(start if start <= end else limit)
             last[x] = np.int32(end if start <= end else limit)
-        for turn in range(width):
-            x = np.uint64(begin + step * turn)
-            nearest[first[x]] = nearest[last[x]] = row[x]
-            if last[x] > first[x] + 1:
-                for between in range(first[x] + 1, last[x]):
-                    nearest[between] = row[x]
+        x = begin
+        for _ in range(width):
+            a, b, here = first[x], last[x], row[x]
+            nearest[a] = nearest[b] = here
+            while a + np.uint64(1) < b:  # rare: a span of three or more
+                b = np.uint64(b) - np.uint64(1)
+                nearest[b] = here
+            x += step
         for x in range(out_width):
             result[x] = nearest[x]
 

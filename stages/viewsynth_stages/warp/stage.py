@@ -14,6 +14,7 @@ from .geometry import parallax
 from .merge import merge
 from .overlay import LandedRim, overlay
 from .projection import project
+from .ramps import without_ramps
 from .rim import Rim, separate
 from .snap import measure_misfit, snapped
 from .sources import Choice, choose, shrunk, working_size
@@ -35,7 +36,7 @@ class Warp(Stage):
         "soft", "Soft parts the foreground from the background in outline pixels; hard is quicker, and wants widen: 1."
     )
     widen: int = parameter(0, "Pixels by which every foreground is widened.", minimum=0, maximum=16)
-    snap: bool = parameter(True, "Smooth depth and move its edges onto the colour's, as far as they are seen to miss.")
+    snap: bool = parameter(True, "Sharpen blurred depth edges, and move them onto the colour's if they are seen to miss.")
     despeckle: bool = parameter(False, "Close pits and notches of a few pixels in the foreground's depth.")
     soften: float = parameter(
         0.0, "Blur, in pixels, at the steps of depth that misses the colour's edges.", minimum=0, maximum=3
@@ -173,6 +174,8 @@ class _Sources:
         warp, color, depth = self.warp, view.color, view.depth
         assert depth is not None
         doubt, rim = 0.0, None
+        if warp.snap:
+            depth = without_ramps(depth, view.depth_level)
         if warp.snap or warp.soften:
             luma = color.luma()
             misfit = measure_misfit(depth, luma, view.depth_level)
