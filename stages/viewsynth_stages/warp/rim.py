@@ -28,6 +28,7 @@ class Rim:
 
     pixels: np.ndarray  # (n, 2): column and row in the source
     depth: np.ndarray  # (n,): the inverse depth of the foreground
+    behind: np.ndarray  # (n,): the pixel's own, which is the background's if it is outside
     layers: np.ndarray  # (n, 7): opacity, three planes of foreground times opacity, and three of background
 
 
@@ -36,11 +37,11 @@ def separate(color: Picture, depth: np.ndarray, edge: float) -> tuple[Picture, R
     sides = np.empty(depth.shape, np.uint8)
     in_bands(_mark_sides, len(depth), depth, np.float32(edge), sides)
     places = np.flatnonzero(sides != 0)
-    rim = Rim(*(np.empty((len(places), *shape), np.float32) for shape in ((2,), (), (LAYERS,))))
+    pixels, fronts, layers = (np.empty((len(places), *shape), np.float32) for shape in ((2,), (), (LAYERS,)))
     cleaned, peak = copied(color), np.float32(color.format.peak)
-    arrays = unpacked(cleaned)[0], rim.pixels, rim.depth, rim.layers
+    arrays = unpacked(cleaned)[0], pixels, fronts, layers
     in_bands(_unmix, len(places), places, sides, depth, *unpacked(color), peak, *arrays, band=8192)
-    return cleaned, rim
+    return cleaned, Rim(pixels, fronts, depth.reshape(-1)[places], layers)
 
 
 @kernel

@@ -9,6 +9,7 @@ import numpy as np
 from viewsynth import Camera, Frame, Stage, View, parameter
 
 from .agree import Comparison, compare, shifted
+from .cracks import close_cracks
 from .edges import complete_depth, despeckled, softened, widened, without_ghosts
 from .geometry import parallax
 from .merge import merge
@@ -101,6 +102,9 @@ class Warp(Stage):
         best = prepared[0]
         pixel = 1 / max(parallax(best.view.camera, target), 1e-20)
         color, depth, holes = merge(projections, priorities, self.blend * pixel, target.size, best.view.color.format)
+        for source, projection in zip(prepared, projections, strict=True):
+            if source.rim:
+                close_cracks(source.rim, projection, source.edge, color, depth, holes)
         if rims:
             overlay(rims, color, depth, holes)
         if self.soften and best.doubt:
