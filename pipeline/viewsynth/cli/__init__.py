@@ -9,6 +9,7 @@ from ..errors import InputError
 from .check import check
 from .convert import convert
 from .demo import demo
+from .preview import preview
 from .render import render
 from .run import run
 from .stages import stages
@@ -23,7 +24,7 @@ def commands() -> None:
     """
 
 
-for _command in render, run, check, convert, stages, demo:
+for _command in render, run, preview, check, convert, stages, demo:
     commands.add_command(_command)
 
 

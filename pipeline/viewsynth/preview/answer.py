@@ -1,0 +1,101 @@
+"""Answers one request: the pictures for the screen, and the facts that go with them."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..engine.chain import renders
+from ..engine.plan import Plan
+from ..frame import View
+from . import describe
+from .cache import Result
+from .editor import Editor
+from .layers import anaglyph_picture, layer_picture
+from .renderer import Progress, Renderer, Store
+from .request import Request
+from .viewpoints import nearest
+
+_LAYERS = ("color", "depth", "holes")
+
+
+@dataclass(frozen=True)
+class Answer:
+    facts: dict[str, Any]
+    pictures: list[np.ndarray]  # two for a wiggle
+    against: list[np.ndarray]  # the other side of the wipe, if there is one
+
+
+@dataclass(frozen=True)
+class _Side:
+    """One side of the wipe, or the whole picture."""
+
+    result: Result
+    view: View
+    layer: str
+    pictures: list[np.ndarray]
+
+
+def answer(editor: Editor, store: Store, request: Request, progress: Progress) -> Answer:
+    edits, look, viewpoints = request.edits, request.look, editor.viewpoints
+    with store.reading:  # placing the cameras may read the first frame's depth
+        plan, is_pair = editor.plan(edits), viewpoints.stereo(edits) is not None
+        other_plan = plan
+        if look.against not in (None, "before"):
+            other_plan = editor.plan(edits.model_copy(update={"chain": look.against, "parameters": {}}))
+    index, level = min(look.frame, plan.rig.frames - 1), _level(plan, look.stage)
+
+    def side(plan: Plan, level: int) -> _Side:
+        renderer, maps = Renderer(plan, store, progress), tuple({look.layer} & {*_maps(plan, level)})
+        result = renderer.quick(level, index, maps, look.view) if request.quick else renderer.full(level, index, maps)
+        frame, layer = result.frame, look.layer if maps or look.layer in _LAYERS else "color"
+        views = {view.name: view for view in frame.views}
+        view = views.get(look.view or "") or frame.views[0]
+        if not _is_rendered(plan, level) and look.view not in views and (targets := plan.rig.targets(index)):
+            target = targets.get(look.view or "") or next(iter(targets.values()))
+            view = views[nearest({name: each.camera for name, each in views.items()}, target.position)]
+        eyes = look.eyes if is_pair and _is_rendered(plan, level) and len(views) == 2 else "one"
+        if eyes == "anaglyph" and layer == "color":
+            return _Side(result, view, layer, [anaglyph_picture(*frame.views)])
+        shown = frame.views if eyes == "wiggle" else [view]
+        return _Side(result, view, layer, [layer_picture(frame, each, layer) for each in shown])
+
+    main, against = side(plan, level), []
+    if look.against:
+        other_level = max(level - 1, 0) if look.against == "before" else _level(other_plan, look.stage)
+        against = side(other_plan, other_level).pictures
+
+    cameras = plan.rig.targets(index) if _is_rendered(plan, level) else plan.rig.sources(index)
+    far, near = main.view.depth_range
+    facts = {
+        "quick": request.quick,
+        "frame": index,
+        "frames": plan.rig.frames,
+        "stages": describe.stages(plan),
+        "stage": describe.level_names(plan)[level],
+        "seconds": main.result.seconds,
+        "views": list(cameras) if main.view.name in cameras else [view.name for view in main.result.frame.views],
+        "view": main.view.name,
+        "layers": [*_LAYERS, *_maps(plan, level)],
+        "layer": main.layer,
+        "size": cameras.get(main.view.name, main.view.camera).size,
+        "distances": None if main.view.relative_depth else [1 / end if end > 0 else None for end in (far, near)],
+        "pose": viewpoints.pose(plan.rig, index, is_pair, main.view.name).model_dump(),
+        "rig": describe.rig(plan, viewpoints, index),
+        "trail": None if request.quick else describe.trail(plan, viewpoints),
+    }
+    return Answer(facts, main.pictures, against)
+
+
+def _level(plan: Plan, stage: str | None) -> int:
+    names = describe.level_names(plan)
+    return names.index(stage) if stage in names else len(plan.steps)
+
+
+def _maps(plan: Plan, level: int) -> tuple[str, ...]:
+    return plan.steps[level - 1].stage.maps if level else ()
+
+
+def _is_rendered(plan: Plan, level: int) -> bool:
+    """Whether the level's views are the targets, and no longer the sources."""
+    return any(map(renders, plan.steps[:level]))

@@ -1,0 +1,61 @@
+"""Keeps the stages' latest results, up to a number of bytes."""
+
+import threading
+from collections import Counter, OrderedDict
+from collections.abc import Hashable
+from typing import NamedTuple
+
+import numpy as np
+
+from ..engine.cuts import Thumbnails
+from ..frame import Frame
+
+_OVERHEAD = 4096  # bytes for a result's objects, so that those which only pass their arrays on count too
+
+
+class Result(NamedTuple):
+    """A frame, part of the way down the chain."""
+
+    frame: Frame
+    look: Thumbnails  # of the input, for finding cuts
+    seconds: tuple[float, ...]  # for reading it, and for each step so far
+
+
+class Cache:
+    """The least recently used go first. An array that several results share is counted once."""
+
+    def __init__(self, limit: int) -> None:
+        self.limit, self.bytes = limit, 0
+        self._results: OrderedDict[Hashable, Result] = OrderedDict()
+        self._users: Counter[int] = Counter()
+        self._lock = threading.Lock()
+
+    def get(self, key: Hashable) -> Result | None:
+        with self._lock:
+            if key in self._results:
+                self._results.move_to_end(key)
+            return self._results.get(key)
+
+    def keep(self, key: Hashable, result: Result) -> Result:
+        with self._lock:
+            if key not in self._results:
+                self._results[key] = result
+                self._count(result, 1)
+            while self.bytes > self.limit:
+                self._count(self._results.popitem(last=False)[1], -1)
+        return result
+
+    def _count(self, result: Result, change: int) -> None:
+        self.bytes += change * _OVERHEAD
+        for array in _arrays(result):
+            before = self._users.pop(id(array), 0)
+            if before + change:
+                self._users[id(array)] = before + change
+            if 0 in (before, before + change):
+                self.bytes += change * array.nbytes
+
+
+def _arrays(result: Result) -> list[np.ndarray]:
+    views = [(*view.color.planes, view.depth, view.holes, view.unfilled) for view in result.frame.views]
+    maps = [pictures.values() for pictures in result.frame.maps.values()]
+    return [array for group in (*views, *maps, result.look) for array in group if array is not None]

@@ -1,0 +1,93 @@
+"""What the page is told about the job, as plain data."""
+
+import math
+from collections import Counter
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from ..camera import Camera
+from ..engine.plan import Plan
+from ..reference import summary
+from .editor import Editor, declared
+from .viewpoints import Viewpoints
+
+INPUT = "input"
+_TRAIL_POINTS = 64
+_MOST_CAMERAS = 64  # that the diagram has room for
+
+
+def scene(editor: Editor) -> dict[str, Any]:
+    """The job as it was opened."""
+    plan, viewpoints = editor.opened, editor.viewpoints
+    chain = plan.job.document.get("chain", "default")
+    return {
+        "name": (plan.job.path or plan.lead.files[0]).name,
+        "inputs": [source.describe() for source in plan.inputs.values()],
+        "notices": plan.notices,
+        "frames": plan.rig.frames,
+        "rate": float(plan.rig.rate),
+        "pixelAspect": float(plan.lead.pixel_aspect),
+        "chains": editor.chains,
+        "preset": chain.lower() if plan.job.chain_is_preset else None,
+        "stages": stages(plan),  # the controls are there even if the first picture fails
+        "canMove": editor.can_move,
+        "distance": viewpoints.distance,
+        "reach": viewpoints.reach,
+        "keys": [key.model_dump() for key in viewpoints.job_keys],
+        "stereo": viewpoints.job_stereo and viewpoints.job_stereo.model_dump(),
+    }
+
+
+def level_names(plan: Plan) -> list[str]:
+    """The input, and each step. A stage that comes again is numbered."""
+    names, seen = [INPUT], Counter([INPUT])
+    for step in plan.steps:
+        seen[step.name] += 1
+        names.append(step.name if seen[step.name] == 1 else f"{step.name} ({seen[step.name]})")
+    return names
+
+
+def stages(plan: Plan) -> list[dict[str, Any]]:
+    """Each level, with what its controls are made from."""
+    listed = [{"id": INPUT, "name": INPUT, "summary": "The sources, as they are read.", "parameters": []}]
+    for name, step in zip(level_names(plan)[1:], plan.steps, strict=True):
+        kind, values = type(step.stage), step.stage.model_dump(mode="json", by_alias=True)
+        controls = declared(kind).values() if step.where else []  # the engine's own step has none
+        parameters: Any = [asdict(each) | {"value": values.get(each.name)} for each in controls]
+        listed.append({"id": name, "name": step.name, "summary": summary(kind), "parameters": parameters})
+    return listed
+
+
+def rig(plan: Plan, viewpoints: Viewpoints, index: int) -> dict[str, Any]:
+    """The cameras of one frame, for the diagram."""
+    groups = {"sources": plan.rig.sources(index), "targets": plan.rig.targets(index)}
+    return {
+        group: [
+            _camera(name, viewpoints.local(cameras[name], index))
+            for name in list(cameras)[:: len(cameras) // _MOST_CAMERAS + 1]
+        ]
+        for group, cameras in groups.items()
+    }
+
+
+def trail(plan: Plan, viewpoints: Viewpoints) -> list[list[float]]:
+    """Where the virtual camera goes in the course of the clip. That of a long row of views is not worth its time."""
+    if len(plan.rig.targets(0)) not in (1, 2):
+        return []
+    points = []
+    for index in np.unique(np.linspace(0, plan.rig.frames - 1, _TRAIL_POINTS, dtype=int)).tolist():
+        anchor, middle = viewpoints.anchor(index), np.mean([c.position for c in plan.rig.targets(index).values()], 0)
+        points.append((anchor.rotation @ (middle - anchor.position)).tolist())
+    return points
+
+
+def _camera(name: str, camera: Camera) -> dict[str, Any]:
+    half_width = camera.size[0] / 2 / camera.K[0, 0]
+    return {
+        "name": name,
+        "position": camera.position.tolist(),
+        "ahead": camera.rotation[2].tolist(),
+        "fov": 2 * (math.atan(half_width) if camera.projection == "perspective" else half_width),
+    }

@@ -1,0 +1,96 @@
+"""Applies the page's edits to the job. The pictures and the download both come from the result."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import cache
+from typing import Any
+
+from ..engine.chain import fitted_chain, renders
+from ..engine.plan import Plan, _facts
+from ..errors import InputError, suggestion
+from ..job import Job, SourceFacts, build_rig, parse_job, presets
+from ..reference import Parameter, parameters
+from ..registry import Registry
+from ..stage import Stage
+from .request import OWN_CHAIN, Edits
+from .viewpoints import Viewpoints
+
+
+class _EditedPlan(Plan):
+    """The plan of a job that has the same inputs as one that is open. It borrows them, and is never closed."""
+
+    def __init__(self, job: Job, opened: Plan, facts: Mapping[str, SourceFacts]) -> None:
+        self.job, self.inputs, self.lead = job, opened.inputs, opened.lead
+        self.steps = [step for step in opened.steps if not step.where] + fitted_chain(job, self.inputs)
+        self.rig = build_rig(job, facts)
+
+
+class Editor:
+    def __init__(self, opened: Plan, registry: Registry) -> None:
+        self.opened, self.registry, job = opened, registry, opened.job
+        facts = {name: _facts(source) for name, source in opened.inputs.items()}
+        self._facts = {name: replace(each, depth_range=cache(each.depth_range)) for name, each in facts.items()}
+        self.viewpoints = Viewpoints(job, opened.rig, self._facts)
+        self.chains = [OWN_CHAIN, *presets()]
+        self._stages = cache(self._stages_of)
+        self._input_frames = build_rig(replace(job, targets=[], output_frames=None), self._facts).frames
+
+    @property
+    def can_move(self) -> bool:
+        """Whether the job has all that a virtual camera needs."""
+        job = self.opened.job
+        is_placed = len(job.inputs) == 1 or bool(job.document.get("cameras"))
+        has_depth = all(source.depth_size for source in self.opened.inputs.values())
+        return is_placed and (job.has_targets or (has_depth and any(map(renders, job.chain))))
+
+    def plan(self, edits: Edits) -> Plan:
+        document = self._with_chain(edits.chain)
+        if settings := self._parameters(edits):
+            document["parameters"] = settings
+        length = edits.length
+        if (targets := self.viewpoints.targets(edits)) is not None:
+            document["targets"] = targets
+            length = length or self.opened.rig.frames  # which the old targets may have set
+        if edits.length or (length and length != self._input_frames):
+            document["output_frames"] = length
+        return self.planned(document)
+
+    def planned(self, document: Mapping[str, Any]) -> Plan:
+        job = parse_job(document, self.opened.job.folder, registry=self.registry)
+        return _EditedPlan(job, self.opened, self._facts)
+
+    def _with_chain(self, chain: str) -> dict[str, Any]:
+        """The job with that chain, and no parameters laid over it."""
+        if chain not in self.chains:
+            raise InputError(f"there is no preset '{chain}'. {suggestion(chain, self.chains)}")
+        document = {key: value for key, value in self.opened.job.document.items() if key != "parameters"}
+        return document if chain == OWN_CHAIN else document | {"chain": chain}
+
+    def _stages_of(self, chain: str) -> dict[str, type[Stage]]:
+        job = parse_job(self._with_chain(chain), self.opened.job.folder, registry=self.registry)
+        return {step.name: type(step.stage) for step in job.chain}
+
+    def _parameters(self, edits: Edits) -> dict[str, dict[str, Any]]:
+        stages = self._stages(edits.chain)
+        for name, values in edits.parameters.items():
+            if name not in stages:
+                raise InputError(f"the chain has no stage '{name}'. {suggestion(name, stages)}")
+            for key, value in values.items():
+                _check_value(name, declared(stages[name]), key, value)
+        own = self.opened.job.document.get("parameters", {}) if edits.chain == OWN_CHAIN else {}
+        merged = {name: own.get(name, {}) | edits.parameters.get(name, {}) for name in stages}
+        return {name: values for name, values in merged.items() if values}
+
+
+@cache
+def declared(stage: type[Stage]) -> dict[str, Parameter]:
+    return {parameter.name: parameter for parameter in parameters(stage)}
+
+
+def _check_value(stage: str, known: Mapping[str, Parameter], key: str, value: Any) -> None:
+    """Free text is refused, since a plug-in might open it as a file. The job's own validation does the rest."""
+    if key not in known:
+        raise InputError(f"{stage} has no parameter '{key}'. {suggestion(key, known)}")
+    items = value if isinstance(value, list) else [value]
+    if value not in known[key].choices and not all(isinstance(item, int | float) for item in items):
+        raise InputError(f"{stage}.{key}: the page sets only numbers, switches and choices. Give text with --set.")

@@ -1,0 +1,56 @@
+"""What the page may ask for. No field of it is ever taken for a path."""
+
+from typing import Any, Literal
+
+from pydantic import Field
+
+from ..job.model import MAX_FRAMES, Angles, Coordinate, Count, Positive, Vector
+from ..media.specs import Spec
+
+OWN_CHAIN = "job"  # stands among the presets for the chain that the job came with
+
+
+class Pose(Spec):
+    """The virtual camera at one frame, in the axes of the camera that it rides on, whose lens is the default."""
+
+    frame: int = Field(0, ge=0, le=MAX_FRAMES)
+    position: Vector
+    rotation: Angles
+    focal: tuple[Positive, Positive] | None = None
+    principal_point: tuple[Coordinate, Coordinate] | None = None
+
+
+class Strength(Spec):
+    """Of a stereo pair, as in a `stereo` target."""
+
+    divergence: float = Field(ge=0, le=100)
+    convergence: float = Field(ge=-1, le=2)
+
+
+class Edits(Spec):
+    """How the job on the screen differs from the one that was opened."""
+
+    chain: str = OWN_CHAIN
+    parameters: dict[str, dict[str, Any]] = {}
+    keys: tuple[Pose, ...] = ()  # with none, the camera is the job's
+    stereo: Strength | Literal[False] | None = None  # None leaves it as the job has it
+    length: Count | None = None
+
+
+class Look(Spec):
+    """What to show of the job. A stage, view or layer that it lacks gives way to one that it has."""
+
+    frame: int = Field(0, ge=0)
+    stage: str | None = None  # by default, the last
+    view: str | None = None
+    layer: str = "color"
+    eyes: Literal["one", "anaglyph", "wiggle"] = "one"
+    against: str | None = None  # the other side of the wipe: "before", or a chain
+
+
+class Request(Spec):
+    edits: Edits = Edits()
+    look: Look = Look()
+    quick: bool = False
+    page: str = Field("", max_length=64)
+    serial: int = 0  # a request from the same page with a higher one makes this one stale

@@ -1,0 +1,79 @@
+// The chain: which stage's result is shown, how long each took, and their controls.
+
+import { byId, check, element, fillSelect, radio, rebuild } from "./dom.js";
+import { parameterControl } from "./parameter.js";
+import { refresh } from "./refresh.js";
+import { OWN_CHAIN, editedParameters, onChange, shownStage, stages, state } from "./state.js";
+
+const opened = new Set();
+const seconds = new Map(); // by stage, from the last full picture that ran it
+let rows = [];
+
+const milliseconds = (time) => (time === undefined ? "" : `${(1000 * time).toFixed(time < 0.00995 ? 1 : 0)} ms`);
+
+export const chainLabel = (chain) => (chain === OWN_CHAIN ? `job's ${state.scene.preset ?? "chain"}` : chain);
+
+export function stepStage(direction) {
+  chooseStage(stages()[stages().indexOf(shownStage()) + direction]?.id);
+}
+
+function chooseStage(id) {
+  if (id === undefined) return;
+  state.look.stage = id === stages().at(-1).id ? null : id; // the end of one chain stands for the end of any
+  refresh();
+}
+
+function edit(stage, name, value) {
+  const { [name]: _, ...others } = editedParameters()[stage] ?? {};
+  editedParameters()[stage] = value === undefined ? others : { ...others, [name]: value };
+}
+
+function buildRow({ id, name, summary, parameters }) {
+  const [time, share] = ["time", "share"].map((className) => element("span", { className, ariaHidden: true }));
+  const choice = radio("stage", id, element("span", { className: "name" }, id), time, share);
+  choice.title = summary;
+  choice.addEventListener("change", () => chooseStage(id));
+  const controls = parameters.map((each) => parameterControl(each, (value) => edit(name, each.name, value)));
+  const settings = element("div", { className: "settings", role: "group", ariaLabel: id }, element("p", {}, summary));
+  settings.append(...controls.map(({ node }) => node));
+  const opener = element("button", { className: "bare square", ariaLabel: `Settings of ${id}`, disabled: !controls.length });
+  opener.addEventListener("click", () => {
+    if (!opened.delete(id)) opened.add(id);
+    update();
+  });
+  const node = element("li", { role: "none" }, element("div", { className: "stage" }, choice, opener), settings);
+  return { node, time, share, controls, settings, opener };
+}
+
+function update() {
+  const list = byId("stages");
+  rebuild(list, stages().map(({ id }) => id), () => (rows = stages().map(buildRow)).map(({ node }) => node));
+  check(list, shownStage().id);
+  if (state.facts && !state.facts.quick) state.facts.seconds.forEach((time, n) => seconds.set(stages()[n].id, time));
+  const total = stages().reduce((sum, { id }) => sum + seconds.get(id), 0);
+  byId("total-time").textContent = total ? milliseconds(total) : "";
+
+  stages().forEach(({ id, name, parameters }, n) => {
+    const { time, share, controls, settings, opener } = rows[n];
+    time.textContent = milliseconds(seconds.get(id));
+    share.style.width = `${(100 * seconds.get(id)) / total || 0}%`;
+    opener.ariaExpanded = opened.has(id);
+    settings.hidden = !opened.has(id);
+    const edited = editedParameters()[name] ?? {};
+    parameters.forEach((parameter, at) => {
+      const isEdited = Object.hasOwn(edited, parameter.name);
+      controls[at].show(isEdited ? edited[parameter.name] : parameter.value, isEdited);
+    });
+  });
+}
+
+export function setUpStages() {
+  fillSelect(byId("chain"), state.scene.chains.map((chain) => [chain, chainLabel(chain)]), state.chain);
+  byId("chain").addEventListener("change", ({ target }) => {
+    state.chain = target.value;
+    seconds.clear();
+    refresh();
+  });
+  opened.add(stages().findLast(({ parameters }) => parameters.length)?.id);
+  onChange(update);
+}

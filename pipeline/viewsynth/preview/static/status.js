@@ -1,0 +1,21 @@
+// The line under the picture, the progress bar, and errors.
+
+import { byId } from "./dom.js";
+import { state } from "./state.js";
+
+export function showStatus(kind) {
+  const size = state.facts?.size.join(" \u00d7 ");
+  const working = !state.facts ? "Opening" : state.facts.quick ? "Quick picture" : "Rendering";
+  byId("status").dataset.state = kind;
+  byId("status").textContent = { working, full: `Full quality, ${size}`, failed: "Not rendered" }[kind];
+}
+
+export function showProgress(progress) {
+  byId("progress").hidden = !progress?.total;
+  if (progress?.total) byId("progress").value = progress.done / progress.total;
+}
+
+export function showError(error) {
+  byId("error").hidden = !error;
+  byId("error").textContent = error?.message ?? "";
+}

@@ -1,0 +1,65 @@
+// Scrubbing, playing, the clip's length, and the keyframes' markers.
+
+import { canMove, keyHere, keys, toggleKey } from "./camera.js";
+import { byId, clamp, element, rebuild } from "./dom.js";
+import { holdFullPictures, refresh, refreshQuickly, refreshSoon } from "./refresh.js";
+import { frameCount, onChange, state } from "./state.js";
+
+let playing = null; // the moment at which frame 0 was due
+
+export function goTo(frame, ask = refreshSoon) {
+  state.look.frame = clamp(frame, 0, frameCount() - 1);
+  if (playing) playing.start = performance.now() - (1000 * state.look.frame) / state.scene.rate;
+  ask();
+}
+
+/** It keeps to the clock, and leaves out the frames that there is no time for. */
+export async function togglePlaying() {
+  const mine = (playing = playing || frameCount() < 2 ? null : {});
+  goTo(state.look.frame, () => holdFullPictures(mine !== null));
+  while (mine && playing === mine) {
+    const due = Math.floor(((performance.now() - mine.start) * state.scene.rate) / 1000 + 1e-6) % frameCount();
+    if (due === state.look.frame) {
+      await new Promise(requestAnimationFrame);
+    } else {
+      state.look.frame = due;
+      await refreshQuickly();
+    }
+  }
+}
+
+export function addOrRemoveKey() {
+  if (!canMove()) return;
+  toggleKey();
+  refresh();
+}
+
+function marker(frame) {
+  const label = `Go to the key at frame ${frame}`;
+  const button = element("button", { ariaLabel: label, title: label, onclick: () => goTo(frame, refresh) });
+  button.style.left = `${(100 * frame) / Math.max(frameCount() - 1, 1)}%`;
+  return button;
+}
+
+function update() {
+  const [frames, { frame }] = [frameCount(), state.look];
+  Object.assign(byId("frame"), { max: frames - 1, value: frame, disabled: frames < 2 });
+  Object.assign(byId("play"), { ariaLabel: playing ? "Pause" : "Play", disabled: frames < 2 && !playing });
+  Object.assign(byId("key"), { textContent: keyHere() ? "Remove key" : "Add key", disabled: !canMove() });
+  byId("frame-number").value = frame;
+  const keyed = keys().map((key) => key.frame).filter((at) => at < frames);
+  rebuild(byId("markers"), [frames, keyed], () => keyed.map(marker));
+}
+
+export function setUpTimeline() {
+  const length = Object.assign(byId("length"), { value: state.scene.frames });
+  length.addEventListener("change", () => {
+    length.value = Math.max(Math.round(length.valueAsNumber) || state.scene.frames, 1);
+    state.length = length.valueAsNumber === state.scene.frames ? null : length.valueAsNumber;
+    goTo(state.look.frame, refresh);
+  });
+  byId("frame").addEventListener("input", ({ target }) => goTo(target.valueAsNumber));
+  byId("play").addEventListener("click", togglePlaying);
+  byId("key").addEventListener("click", addOrRemoveKey);
+  onChange(update);
+}

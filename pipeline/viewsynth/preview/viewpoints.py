@@ -1,0 +1,151 @@
+"""Between the poses that the page moves and the targets of a job."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..camera import Camera
+from ..job import Job, Rig, SourceFacts, build_rig, generators
+from ..job.geometry import at_viewpoint, carried, reframed
+from ..job.model import CameraPath, Key, Stereo
+from ..job.targets import TargetPlan
+from .request import Edits, Pose, Strength
+
+_EYES = ("left", "right")
+_DRAG_PARALLAX = 0.4  # of the width: how far near things move against far ones in a drag across the picture
+
+
+class Viewpoints:
+    """Poses are in the axes of one of the job's cameras, the anchor, so that they follow it if it moves."""
+
+    def __init__(self, job: Job, rig: Rig, facts: Mapping[str, SourceFacts]) -> None:
+        self._rig, self._facts = rig, facts
+        specs = [target.spec for target in job.targets]
+        self._stereo = specs[0] if len(specs) == 1 and isinstance(specs[0], Stereo) else None
+        paths = [spec for spec in specs if isinstance(spec, CameraPath)]
+        two_paths = len(specs) == 2 and tuple(path.name for path in paths) == _EYES  # as a download has them
+        self._is_pair = bool(self._stereo) or two_paths
+        self._path = paths[0] if paths and (len(specs) == 1 or two_paths) else None
+        self._eyes = self._stereo.eyes if self._stereo else "both"
+
+        named = job.targets[0].cameras if job.targets else []
+        named = [self._path.keys[0].camera] if self._path and self._path.keys[0].camera else named
+        middle = np.mean([camera.position for camera in rig.sources(0).values()], axis=0)
+        self._anchor = named[0] if named else nearest(rig.sources(0), middle)
+        alone = TargetPlan(self._anchor, (self._anchor,), self._anchor)
+        self._anchor_rig = build_rig(replace(job, targets=[alone], output_frames=None), facts)
+        anchor = self.anchor(0)
+        size = next(iter(rig.targets(0).values()), anchor).size
+        self._home = replace(reframed(anchor, size), rotation=np.eye(3), position=np.zeros(3))
+        self._place = {"camera": self._anchor} | ({} if size == anchor.size else {"size": list(size)})
+
+    def anchor(self, index: int) -> Camera:
+        return self._anchor_rig.targets(index)[self._anchor]
+
+    def local(self, camera: Camera, index: int) -> Camera:
+        """A camera of that frame, in the anchor's axes."""
+        return carried(camera, self.anchor(index), self._home)
+
+    @cached_property
+    def depth_range(self) -> tuple[float, float]:
+        """The scene's inverse depths, far and near."""
+        sources = self._rig.sources(0)
+        name = nearest(sources, self.anchor(0).position)
+        far, near = self._facts[name].depth_range(sources[name], self._rig.depth_camera(name, 0))
+        return (min(max(far, 0.0), 0.95 * near), near) if 0 < near < math.inf else (0.0, 1.0)
+
+    @property
+    def distance(self) -> float:
+        """To the point that the camera orbits."""
+        far, near = self.depth_range
+        return 1 / (far + (near - far) / 3)
+
+    @property
+    def reach(self) -> float:
+        """How far a drag across the picture moves the camera."""
+        far, near = self.depth_range
+        spread = np.ptp([camera.position for camera in self._rig.sources(0).values()], axis=0).max()
+        return float(max(_DRAG_PARALLAX * self._home.size[0] / (self._home.K[0, 0] * (near - far)), 1.5 * spread))
+
+    @cached_property
+    def job_stereo(self) -> Strength | None:
+        """The strength of the job's own pair, however it states it."""
+        if not self._is_pair:
+            return None
+        (left, right), (far, near) = self._rig.targets(0).values(), self.depth_range
+        pixels = float(np.linalg.norm(left.position - right.position) * left.K[0, 0])  # at an inverse depth of 1
+        still = (right.K[0, 2] - left.K[0, 2]) / pixels if pixels else (far + near) / 2
+        return Strength(
+            divergence=round(min(100 * pixels * (near - far) / left.size[0], 100), 2),
+            convergence=round(float(np.clip((still - far) / (near - far), -1, 2)), 2),
+        )
+
+    @cached_property
+    def job_keys(self) -> list[Pose]:
+        """Those of the job's own path."""
+        frames = [key.frame for key in self._path.keys] if self._path else []
+        return [self.pose(self._rig, frame, self._is_pair) for frame in frames if frame < self._rig.frames]
+
+    def stereo(self, edits: Edits) -> Strength | None:
+        return self.job_stereo if edits.stereo is None else edits.stereo or None
+
+    def pose(self, rig: Rig, index: int, is_pair: bool, view: str | None = None) -> Pose:
+        """Where a drag would start from: a target, or the camera that a pair of eyes stands round."""
+        targets = rig.targets(index) or {"": reframed(self.anchor(index), self._home.size)}
+        camera = targets.get(view or "") or next(iter(targets.values()))
+        if is_pair:
+            (left, right), share = targets.values(), {"both": 0.5, "left": 1, "right": 0}[self._eyes]
+            position = left.position + share * (right.position - left.position)
+            camera = replace(left, K=left.K + share * (right.K - left.K), position=position)
+        return Pose.model_validate(self._key(reframed(self.local(camera, index), self._home.size), index))
+
+    def targets(self, edits: Edits) -> list[Any] | None:
+        """The job's new `targets`, or None if its own stand."""
+        stereo = self.stereo(edits)
+        if not edits.keys and stereo == self.job_stereo:
+            return None
+        poses = edits.keys or self.job_keys or [self.pose(self._rig, 0, self._is_pair)]
+        cameras = [(pose.frame, at_viewpoint(self._home, Key.model_validate(dict(pose)))) for pose in poses]
+        if not stereo:
+            return [self._path_through("view", cameras)]
+        settings = dict(stereo) | ({} if self._eyes == "both" else {"eyes": self._eyes})
+        if all(camera == self._home for _, camera in cameras):
+            return [{"stereo": self._place | settings}]
+        # A `stereo` target cannot follow a path, so each eye gets a path of its own.
+        pairs = [(frame, self._pair(Stereo.model_validate(settings), camera)) for frame, camera in cameras]
+        return [self._path_through(name, [(frame, pair[n]) for frame, pair in pairs]) for n, name in enumerate(_EYES)]
+
+    def _pair(self, stereo: Stereo, camera: Camera) -> tuple[Camera, ...]:
+        return generators.row(stereo, lambda _: camera, lambda: self.depth_range)(0)
+
+    def _path_through(self, name: str, cameras: list[tuple[int, Camera]]) -> dict[str, Any]:
+        keys = [self._key(camera, frame) for frame, camera in cameras]
+        return {"path": {"name": name, **self._place, "axes": "camera", "keys": keys}}
+
+    def _key(self, camera: Camera, frame: int) -> dict[str, Any]:
+        """Rounded far below a pixel, for a job that people can read."""
+        right, down, ahead = camera.rotation
+        angles = np.arctan2([ahead[0], -ahead[1], right[1]], [ahead[2], math.hypot(ahead[0], ahead[2]), down[1]])
+        key = {
+            "frame": frame,
+            "position": _rounded(camera.position, 5 - math.floor(math.log10(self.distance))),
+            "rotation": dict(zip(("yaw", "pitch", "roll"), _rounded(np.degrees(angles), 3), strict=True)),
+        }
+        for name, place in {"focal": ([0, 1], [0, 1]), "principal_point": ([0, 1], 2)}.items():
+            if np.abs(camera.K[place] - self._home.K[place]).max() > 1e-3:
+                key[name] = _rounded(camera.K[place], 3)
+        return key
+
+
+def nearest(cameras: Mapping[str, Camera], point: np.ndarray) -> str:
+    """The first of the cameras that are nearest to a point, rounding aside."""
+    distances = [np.linalg.norm(camera.position - point) for camera in cameras.values()]
+    return list(cameras)[np.argmax(np.isclose(distances, min(distances)))]
+
+
+def _rounded(values: np.ndarray, digits: int) -> list[float]:
+    return [round(float(value), digits) + 0.0 for value in values]  # no negative zeros
