@@ -4,6 +4,7 @@ import importlib.util
 import os
 import sys
 import threading
+import webbrowser
 from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
@@ -56,7 +57,7 @@ def preview(
         address = f"http://{LOOPBACK}:{server.port}/"
         click.echo(f"preview at {address} (Ctrl-C stops it)")
         if not no_browser and _has_display():
-            threading.Thread(target=click.launch, args=[address], daemon=True).start()
+            threading.Thread(target=webbrowser.open, args=[address], daemon=True).start()
         server.serve_forever()
 
 

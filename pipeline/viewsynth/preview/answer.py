@@ -13,7 +13,7 @@ from .cache import Result
 from .editor import Editor
 from .layers import anaglyph_picture, layer_picture
 from .renderer import Progress, Renderer, Store
-from .request import Request
+from .request import Look, Quality, Request
 from .viewpoints import nearest
 
 _LAYERS = ("color", "depth", "holes")
@@ -44,31 +44,20 @@ def answer(editor: Editor, store: Store, request: Request, progress: Progress) -
         if look.against not in (None, "before"):
             other_plan = editor.plan(edits.model_copy(update={"chain": look.against, "parameters": {}}))
     index, level = min(look.frame, plan.rig.frames - 1), _level(plan, look.stage)
-
-    def side(plan: Plan, level: int) -> _Side:
-        renderer, maps = Renderer(plan, store, progress), tuple({look.layer} & {*_maps(plan, level)})
-        result = renderer.quick(level, index, maps, look.view) if request.quick else renderer.full(level, index, maps)
-        frame, layer = result.frame, look.layer if maps or look.layer in _LAYERS else "color"
-        views = {view.name: view for view in frame.views}
-        view = views.get(look.view or "") or frame.views[0]
-        if not _is_rendered(plan, level) and look.view not in views and (targets := plan.rig.targets(index)):
-            target = targets.get(look.view or "") or next(iter(targets.values()))
-            view = views[nearest({name: each.camera for name, each in views.items()}, target.position)]
-        eyes = look.eyes if is_pair and _is_rendered(plan, level) and len(views) == 2 else "one"
-        if eyes == "anaglyph" and layer == "color":
-            return _Side(result, view, layer, [anaglyph_picture(*frame.views)])
-        shown = frame.views if eyes == "wiggle" else [view]
-        return _Side(result, view, layer, [layer_picture(frame, each, layer) for each in shown])
-
-    main, against = side(plan, level), []
+    wanted = [(Renderer(plan, store, progress), level)]
     if look.against:
         other_level = max(level - 1, 0) if look.against == "before" else _level(other_plan, look.stage)
-        against = side(other_plan, other_level).pictures
+        wanted.append((Renderer(other_plan, store, progress), other_level))
+    quality = request.quality
+    if quality == "draft" and not any(renderer.warps_window(at) for renderer, at in wanted):
+        quality = "full"
+    look = look.model_copy(update={"frame": index, "eyes": look.eyes if is_pair else "one"})
+    main, *others = (_side(renderer, at, look, quality) for renderer, at in wanted)
 
     cameras = plan.rig.targets(index) if _is_rendered(plan, level) else plan.rig.sources(index)
     far, near = main.view.depth_range
     facts = {
-        "quick": request.quick,
+        "quality": quality,
         "frame": index,
         "frames": plan.rig.frames,
         "stages": describe.stages(plan),
@@ -82,9 +71,29 @@ def answer(editor: Editor, store: Store, request: Request, progress: Progress) -
         "distances": None if main.view.relative_depth else [1 / end if end > 0 else None for end in (far, near)],
         "pose": viewpoints.pose(plan.rig, index, is_pair, main.view.name).model_dump(),
         "rig": describe.rig(plan, viewpoints, index),
-        "trail": None if request.quick else describe.trail(plan, viewpoints),
+        "trail": None if quality == "quick" else describe.trail(plan, viewpoints),
     }
-    return Answer(facts, main.pictures, against)
+    return Answer(facts, main.pictures, others[0].pictures if others else [])
+
+
+def _side(renderer: Renderer, level: int, look: Look, quality: Quality) -> _Side:
+    plan = renderer.plan
+    maps = (look.layer,) if look.layer in _maps(plan, level) else ()
+    if quality == "full":
+        result = renderer.full(level, look.frame, maps)
+    else:
+        result = renderer.quick(level, look.frame, maps, look.view, small=quality == "quick")
+    frame, layer = result.frame, look.layer if maps or look.layer in _LAYERS else "color"
+    views = {view.name: view for view in frame.views}
+    view = views.get(look.view or "") or frame.views[0]
+    if not _is_rendered(plan, level) and look.view not in views and (targets := plan.rig.targets(look.frame)):
+        target = targets.get(look.view or "") or next(iter(targets.values()))
+        view = views[nearest({name: each.camera for name, each in views.items()}, target.position)]
+    eyes = look.eyes if _is_rendered(plan, level) and len(views) == 2 else "one"
+    if eyes == "anaglyph" and layer == "color":
+        return _Side(result, view, layer, [anaglyph_picture(*frame.views)])
+    shown = frame.views if eyes == "wiggle" else [view]
+    return _Side(result, view, layer, [layer_picture(frame, each, layer) for each in shown])
 
 
 def _level(plan: Plan, stage: str | None) -> int:

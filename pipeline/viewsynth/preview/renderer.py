@@ -61,27 +61,32 @@ class Renderer:
             self._recipes.append((*self._recipes[-1], step.name, repr(dict(step.stage)), targets))
         self._cuts: dict[int, bool] = {}
 
-    def full(self, level: int, index: int, maps: tuple[str, ...] = ()) -> Result:
+    def warps_window(self, level: int) -> bool:
+        """Whether one full picture takes a whole window of rendered frames."""
+        after_warp = self.plan.steps[self._aimed or level : level]
+        return self.plan.rig.frames > 1 and any(any(step.stage.window()) for step in after_warp)
+
+    def full(self, level: int, index: int, maps: tuple[str, ...]) -> Result:
         return next(self._results(level, [index], maps))
 
-    def quick(self, level: int, index: int, maps: tuple[str, ...] = (), view: str | None = None) -> Result:
-        """Takes the furthest full result that is at hand, shrinks it, and goes on from there with no windows."""
+    def quick(self, level: int, index: int, maps: tuple[str, ...], view: str | None, small: bool) -> Result:
+        """Takes the furthest full result that is at hand, shrinks it if asked, and goes on with no windows."""
         targets = self.plan.rig.targets(index)
         if len(targets) > 2:  # of a quilt, only the view on the screen
             name = view if view in targets else next(iter(targets))
             targets = {name: targets[name]}
         shown = next(iter((targets or self.plan.rig.sources(index)).values()))
-        scale = scale_for(shown.size, QUICK_PIXELS / max(len(targets), 1))
+        scale = scale_for(shown.size, QUICK_PIXELS / max(len(targets), 1)) if small else 1
         targets = {name: small_camera(camera, scale) for name, camera in targets.items()}
 
-        furthest = range(level - bool(maps), 0, -1)
-        start = next((n for n in furthest if self._store.full.get(self._key(n, index))), 0)
+        at_hand = ((n, self._store.full.get(self._key(n, index))) for n in range(level - bool(maps), -1, -1))
+        start, full = next(((n, full) for n, full in at_hand if full), (0, None))
         result, is_small = None, False
         for n in range(start, level + 1):
             asked = maps if n == level else ()
             key = self._key(n, index, asked), start, scale, tuple(targets)
             if not (found := self._store.quick.get(key)):
-                found = self._run(n, result, targets, asked) if result else self.full(n, index)
+                found = self._run(n, result, targets, asked) if result else full or self._read(index)
                 if not is_small and can_shrink(found.frame):
                     found = found._replace(frame=small_frame(found.frame, scale))
                 self._store.quick.keep(key, found)

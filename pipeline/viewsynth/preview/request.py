@@ -9,11 +9,14 @@ from ..media.specs import Spec
 
 OWN_CHAIN = "job"  # stands among the presets for the chain that the job came with
 
+# A draft is a quick picture at full size. The answer to it is the full picture, unless that needs many warps.
+Quality = Literal["quick", "draft", "full"]
+
 
 class Pose(Spec):
     """The virtual camera at one frame, in the axes of the camera that it rides on, whose lens is the default."""
 
-    frame: int = Field(0, ge=0, le=MAX_FRAMES)
+    frame: int = Field(default=0, ge=0, le=MAX_FRAMES)
     position: Vector
     rotation: Angles
     focal: tuple[Positive, Positive] | None = None
@@ -31,7 +34,7 @@ class Edits(Spec):
     """How the job on the screen differs from the one that was opened."""
 
     chain: str = OWN_CHAIN
-    parameters: dict[str, dict[str, Any]] = {}
+    parameters: dict[str, dict[str, Any]] = Field(default={})
     keys: tuple[Pose, ...] = ()  # with none, the camera is the job's
     stereo: Strength | Literal[False] | None = None  # None leaves it as the job has it
     length: Count | None = None
@@ -40,7 +43,7 @@ class Edits(Spec):
 class Look(Spec):
     """What to show of the job. A stage, view or layer that it lacks gives way to one that it has."""
 
-    frame: int = Field(0, ge=0)
+    frame: int = Field(default=0, ge=0)
     stage: str | None = None  # by default, the last
     view: str | None = None
     layer: str = "color"
@@ -51,6 +54,6 @@ class Look(Spec):
 class Request(Spec):
     edits: Edits = Edits()
     look: Look = Look()
-    quick: bool = False
-    page: str = Field("", max_length=64)
+    quality: Quality = "full"
+    page: str = Field(default="", max_length=64)
     serial: int = 0  # a request from the same page with a higher one makes this one stale

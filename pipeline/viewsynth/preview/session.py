@@ -53,16 +53,16 @@ class Session:
     def show(self, request: Request) -> Answer:
         """Raises Stale, before the next step begins, once the page has asked with a higher serial."""
         with self._lock:
-            page = self._pages[request.page] = self._pages.pop(request.page, None) or _Page()
+            page = self._pages[request.page] = self._pages.pop(request.page, _Page())
             page.serial = max(page.serial, request.serial)
             if len(self._pages) > _MOST_PAGES:
                 del self._pages[next(iter(self._pages))]
         progress = Progress(is_stale=lambda: self._is_closed or page.serial > request.serial)
-        turn, pool = self._lanes[request.quick]
+        turn, pool = self._lanes[request.quality == "quick"]
         with turn:
             if progress.is_stale():
                 raise Stale
-            if not request.quick:
+            if request.quality != "quick":
                 page.progress = progress
             return pool.submit(answer, self._editor, self.store, request, progress).result()
 

@@ -26,7 +26,7 @@ def can_shrink(frame: Frame) -> bool:
 
 
 def small_frame(frame: Frame, scale: float) -> Frame:
-    return frame.replace(views=tuple(_small_view(view, scale) for view in frame.views))
+    return frame if scale == 1 else frame.replace(views=tuple(_small_view(view, scale) for view in frame.views))
 
 
 def _small_view(view: View, scale: float) -> View:

@@ -135,9 +135,9 @@ class Viewpoints:
             "position": _rounded(camera.position, 5 - math.floor(math.log10(self.distance))),
             "rotation": dict(zip(("yaw", "pitch", "roll"), _rounded(np.degrees(angles), 3), strict=True)),
         }
-        for name, place in {"focal": ([0, 1], [0, 1]), "principal_point": ([0, 1], 2)}.items():
-            if np.abs(camera.K[place] - self._home.K[place]).max() > 1e-3:
-                key[name] = _rounded(camera.K[place], 3)
+        for name, columns in {"focal": [0, 1], "principal_point": [2, 2]}.items():
+            if np.abs(camera.K - self._home.K)[[0, 1], columns].max() > 1e-3:
+                key[name] = _rounded(camera.K[[0, 1], columns], 3)
         return key
 
 

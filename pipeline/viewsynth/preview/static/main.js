@@ -2,7 +2,7 @@
 
 import { byId, element } from "./dom.js";
 import { setUpGestures } from "./gestures.js";
-import { refresh } from "./refresh.js";
+import { refreshFirst } from "./refresh.js";
 import { setUpRig } from "./rig.js";
 import { askJson } from "./server.js";
 import { setUpShortcuts } from "./shortcuts.js";
@@ -29,7 +29,7 @@ async function start() {
   );
   byId("download").addEventListener("click", () => download().catch(showError));
   for (const setUp of [setUpStages, setUpToolbar, setUpTimeline, setUpRig, setUpStereo, setUpGestures, setUpShortcuts]) setUp();
-  refresh();
+  await refreshFirst();
 }
 
 start().catch(showError);

@@ -5,17 +5,33 @@ import { changed, request, state } from "./state.js";
 import { showError, showProgress, showStatus } from "./status.js";
 import { showPictures } from "./viewport.js";
 
+const QUALITIES = ["quick", "draft", "full"];
 const QUICK_AFTER = 80; // ms that a full picture gets, in case it is in the cache, before a quick one stands in
 const REST_AFTER = 220;
 const POLL_EVERY = 400;
 
 const page = Math.random().toString(36).slice(2);
 let serial = 0; // of the latest change
-let shown = -1; // twice the serial of the picture on the screen, and one more if it is full
+let shown = -1; // the rank of the picture on the screen
 let quickAsked = -1;
 let quickLoop = null;
 let timer;
 let isHeld = false;
+
+/** A picture never replaces a newer one, or a better one of the same change. */
+const rank = (change, quality) => QUALITIES.length * change + QUALITIES.indexOf(quality);
+
+/** Quick pictures come first: they load the kernels, which would otherwise count as the stages' time. */
+export async function refreshFirst() {
+  await refreshQuickly();
+  if (state.facts && state.scene.canMove) {
+    // One is from a turned camera, and never shown, so that the first drag does not stall either.
+    const { pose } = state.facts;
+    const keys = [{ ...pose, rotation: { ...pose.rotation, yaw: pose.rotation.yaw + 1 } }];
+    await askPicture({ edits: { keys }, quality: "quick", page, serial }).catch(() => null);
+  }
+  if (serial === 1) refresh();
+}
 
 /** After a click or a release. */
 export function refresh() {
@@ -53,9 +69,9 @@ function begin() {
 
 function askQuick() {
   quickLoop ??= (async () => {
-    while (quickAsked < serial && shown < 2 * serial) {
+    while (quickAsked < serial && shown < rank(serial, "quick")) {
       quickAsked = serial;
-      await ask(true);
+      await ask("quick");
     }
   })().finally(() => (quickLoop = null));
   return quickLoop;
@@ -65,23 +81,24 @@ async function askFull() {
   const mine = serial;
   const poll = setInterval(async () => {
     const progress = await askJson(`progress?page=${page}`).catch(() => null);
-    if (mine === serial && shown <= 2 * mine) showProgress(progress);
+    if (mine === serial && shown < rank(mine, "full")) showProgress(progress);
   }, POLL_EVERY);
-  await ask(false);
+  await ask("draft");
+  if (mine === serial && shown < rank(mine, "full")) await ask("full");
   clearInterval(poll);
   if (mine === serial) showProgress(null);
 }
 
-async function ask(quick) {
+async function ask(asked) {
   const mine = serial;
-  const rank = 2 * mine + (quick ? 0 : 1);
-  const answer = await askPicture({ ...request(), quick, page, serial }).catch((error) => ({ error }));
-  if (!answer || rank < shown) return;
-  shown = rank;
+  const answer = await askPicture({ ...request(), quality: asked, page, serial }).catch((error) => ({ error }));
+  const quality = answer?.facts?.quality ?? asked;
+  if (!answer || rank(mine, quality) < shown) return;
+  shown = rank(mine, quality);
   showError(answer.error);
-  if (answer.error) return showStatus("failed");
+  if (answer.error) return showStatus(asked === "full" && mine === serial ? "failed" : "working");
   state.facts = answer.facts;
   showPictures(answer);
-  showStatus(quick || mine < serial ? "working" : "full");
+  showStatus(quality === "full" && mine === serial ? "full" : "working");
   changed();
 }

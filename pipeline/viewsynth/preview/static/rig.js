@@ -7,11 +7,11 @@ import { onChange, state } from "./state.js";
 
 const WIDTH = 240;
 // Each plan shows x and one more axis, in a box of the diagram.
-const ABOVE = { axis: 2, up: -1, middle: 72, height: 56 };
-const BEHIND = { axis: 1, up: 1, middle: 180, height: 40 };
-const DIVIDE = 136;
-const CONE = 26;
-const MOST_NAMES = 5;
+const ABOVE = { axis: 2, up: -1, middle: 70, height: 44 };
+const BEHIND = { axis: 1, up: 1, middle: 168, height: 68 };
+const DIVIDE = 114;
+const CONE = 28;
+const LETTER = 6; // about as wide as one in a camera's name
 
 let trail = [];
 
@@ -34,9 +34,11 @@ function drawRig({ sources, targets }) {
   const points = [...[...sources, ...targets].map(({ position }) => position), ...trail];
   const ends = [0, 1, 2].map((axis) => [Math.min, Math.max].map((end) => end(...points.map((point) => point[axis]))));
   const span = (axis) => ends[axis][1] - ends[axis][0];
-  const scale = Math.min((WIDTH - 64) / Math.max(span(0), state.scene.reach / 2), ABOVE.height / span(2), BEHIND.height / span(1));
-  const offset = (point, axis) => (point[axis] - (ends[axis][0] + ends[axis][1]) / 2) * scale;
-  const at = (point, plan) => [WIDTH / 2 + offset(point, 0), plan.middle + plan.up * offset(point, plan.axis)];
+  const offset = (point, axis) => point[axis] - (ends[axis][0] + ends[axis][1]) / 2;
+  const at = (point, { axis, up, middle, height }) => {
+    const scale = Math.min((WIDTH - 80) / Math.max(span(0), state.scene.reach / 2), height / span(axis));
+    return [WIDTH / 2 + scale * offset(point, 0), middle + scale * up * offset(point, axis)];
+  };
 
   const nodes = [
     shape("text", { x: 8, y: 15 }, "From above"),
@@ -48,10 +50,15 @@ function drawRig({ sources, targets }) {
     for (const camera of cameras) {
       const [above, [x, y]] = [at(camera.position, ABOVE), at(camera.position, BEHIND)];
       nodes.push(cone(above, camera, kind), shape("rect", { x: x - 7, y: y - 5, width: 14, height: 10, rx: 2, class: kind }));
-      if (kind === "source" && sources.length <= MOST_NAMES) {
-        nodes.push(shape("text", { x: above[0], y: above[1] + 14, class: "name" }, camera.name.slice(0, 12)));
-      }
     }
+  }
+  const named = [];
+  for (const { name, position } of sources) {
+    const [[x, y], text] = [at(position, ABOVE), name.slice(0, 12)];
+    const half = (LETTER * text.length) / 2;
+    if (named.some((other) => Math.abs(other.x - x) < other.half + half)) continue;
+    named.push({ x, half });
+    nodes.push(shape("text", { x, y: y + 14, class: "name" }, text));
   }
   byId("rig").replaceChildren(...nodes);
 }

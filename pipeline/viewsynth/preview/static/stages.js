@@ -11,7 +11,7 @@ let rows = [];
 
 const milliseconds = (time) => (time === undefined ? "" : `${(1000 * time).toFixed(time < 0.00995 ? 1 : 0)} ms`);
 
-export const chainLabel = (chain) => (chain === OWN_CHAIN ? `job's ${state.scene.preset ?? "chain"}` : chain);
+export const chainLabel = (chain) => (chain === OWN_CHAIN ? `${state.scene.preset ?? "own"} (job)` : chain);
 
 export function stepStage(direction) {
   chooseStage(stages()[stages().indexOf(shownStage()) + direction]?.id);
@@ -49,7 +49,7 @@ function update() {
   const list = byId("stages");
   rebuild(list, stages().map(({ id }) => id), () => (rows = stages().map(buildRow)).map(({ node }) => node));
   check(list, shownStage().id);
-  if (state.facts && !state.facts.quick) state.facts.seconds.forEach((time, n) => seconds.set(stages()[n].id, time));
+  if (state.facts?.quality === "full") state.facts.seconds.forEach((time, n) => seconds.set(stages()[n].id, time));
   const total = stages().reduce((sum, { id }) => sum + seconds.get(id), 0);
   byId("total-time").textContent = total ? milliseconds(total) : "";
 

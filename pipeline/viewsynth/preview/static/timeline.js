@@ -5,24 +5,28 @@ import { byId, clamp, element, rebuild } from "./dom.js";
 import { holdFullPictures, refresh, refreshQuickly, refreshSoon } from "./refresh.js";
 import { frameCount, onChange, state } from "./state.js";
 
-let playing = null; // the moment at which frame 0 was due
+const MOST_SKIPPED = 4; // a skipped frame is still decoded, so skipping more would only fall further behind
+
+let playing = null;
 
 export function goTo(frame, ask = refreshSoon) {
   state.look.frame = clamp(frame, 0, frameCount() - 1);
-  if (playing) playing.start = performance.now() - (1000 * state.look.frame) / state.scene.rate;
   ask();
 }
 
-/** It keeps to the clock, and leaves out the frames that there is no time for. */
+/** It keeps to the clock as far as it can, by leaving frames out. */
 export async function togglePlaying() {
   const mine = (playing = playing || frameCount() < 2 ? null : {});
-  goTo(state.look.frame, () => holdFullPictures(mine !== null));
+  holdFullPictures(mine !== null);
+  let [last, due] = [performance.now(), 0];
   while (mine && playing === mine) {
-    const due = Math.floor(((performance.now() - mine.start) * state.scene.rate) / 1000 + 1e-6) % frameCount();
-    if (due === state.look.frame) {
+    const now = performance.now();
+    [last, due] = [now, Math.min(due + ((now - last) * state.scene.rate) / 1000, MOST_SKIPPED + 1)];
+    if (due < 1) {
       await new Promise(requestAnimationFrame);
     } else {
-      state.look.frame = due;
+      state.look.frame = (state.look.frame + Math.floor(due)) % frameCount();
+      due %= 1;
       await refreshQuickly();
     }
   }

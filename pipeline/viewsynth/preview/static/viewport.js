@@ -23,6 +23,7 @@ export function showPictures(answer) {
   draw();
 }
 
+const isQuick = () => shown.facts.quality === "quick";
 const pictureSize = () => [shown.facts.size[0] * state.scene.pixelAspect, shown.facts.size[1]];
 const fit = () => Math.min(canvas.width / pictureSize()[0], canvas.height / pictureSize()[1]);
 
@@ -77,7 +78,7 @@ export function moveWipe(to) {
 
 /** The place and the colour of the pixel under a pointer. */
 export function describePixel(event) {
-  if (!shown || shown.facts.quick) return "";
+  if (!shown || isQuick()) return "";
   const point = pointedAt(event);
   if (point.some((share) => share < 0 || share >= 1)) return "";
   const [x, y] = point.map((share, axis) => Math.floor(share * shown.facts.size[axis]));
@@ -92,8 +93,8 @@ function draw() {
   if (!shown) return;
   const [rectangle, level] = [place(), zoom ?? fit()];
   context.clearRect(0, 0, canvas.width, canvas.height);
-  context.imageSmoothingEnabled = shown.facts.quick || zoom === null || zoom < 1;
-  context.imageSmoothingQuality = shown.facts.quick ? "low" : "high";
+  context.imageSmoothingEnabled = isQuick() || zoom === null || zoom < 1;
+  context.imageSmoothingQuality = isQuick() ? "low" : "high";
   context.drawImage(shown.pictures[eye % shown.pictures.length], ...rectangle);
   if (shown.against.length) {
     context.save();
@@ -103,7 +104,7 @@ function draw() {
     context.drawImage(shown.against[eye % shown.against.length], ...rectangle);
     context.restore();
   }
-  if (isZoomed() && level >= GRID_FROM && !shown.facts.quick) drawGrid(rectangle, level);
+  if (isZoomed() && level >= GRID_FROM && !isQuick()) drawGrid(rectangle, level);
 
   Object.assign(byId("wipe"), { hidden: !shown.against.length, ariaValueNow: Math.round(100 * wipe) });
   byId("wipe").style.left = `${100 * wipe}%`;
