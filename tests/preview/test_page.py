@@ -100,7 +100,7 @@ def test_a_path_made_with_the_mouse_runs_to_the_picture_on_the_screen(page, job,
     page.get_by_role("button", name="Add key").click()
     page.get_by_role("slider", name="Frame").fill("8")
     settle(page)
-    drag(page, -300, 0)
+    drag(page, -200, 0)
     pose = page.locator("#pose").text_content()
     page.mouse.wheel(0, -300)
     expect(page.locator("#pose")).not_to_have_text(pose)

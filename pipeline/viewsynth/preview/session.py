@@ -46,8 +46,9 @@ class Session:
 
     def __exit__(self, *_: object) -> None:
         self._is_closed = True
-        for _lock, pool in self._lanes.values():
-            pool.shutdown()
+        for turn, pool in self._lanes.values():
+            with turn:  # a step that is under way still needs the pool
+                pool.shutdown()
         self._plan.__exit__()
 
     def show(self, request: Request) -> Answer:

@@ -18,7 +18,8 @@ const plus = (point, direction, length) => point.map((value, axis) => value + di
 function setPose(changes, asKey = keys().length > 0) {
   const moved = { ...pose(), ...changes, frame: asKey ? state.look.frame : 0 };
   state.pose = asKey ? null : moved;
-  if (asKey) state.keys = [...keys().filter(({ frame }) => frame !== moved.frame), moved].sort((a, b) => a.frame - b.frame);
+  if (asKey)
+    state.keys = [...keys().filter(({ frame }) => frame !== moved.frame), moved].sort((a, b) => a.frame - b.frame);
 }
 
 function axes({ yaw, pitch }) {
@@ -35,7 +36,11 @@ function pivotDistance() {
 export function orbit(across, down) {
   const { position, rotation } = pose();
   const turn = Math.min(state.scene.reach / state.scene.distance, Math.PI) / RADIANS;
-  const turned = { ...rotation, yaw: rotation.yaw + across * turn, pitch: clamp(rotation.pitch - down * turn, -89, 89) };
+  const turned = {
+    ...rotation,
+    yaw: rotation.yaw + across * turn,
+    pitch: clamp(rotation.pitch - down * turn, -89, 89),
+  };
   const pivot = plus(position, axes(rotation).ahead, pivotDistance());
   setPose({ rotation: turned, position: plus(pivot, axes(turned).ahead, -pivotDistance()) });
 }

@@ -9,7 +9,12 @@ export function element(tag, properties = {}, ...children) {
 }
 
 export function radio(group, value, ...children) {
-  return element("label", { className: "choice" }, element("input", { type: "radio", name: group, value }), ...children);
+  return element(
+    "label",
+    { className: "choice" },
+    element("input", { type: "radio", name: group, value }),
+    ...children,
+  );
 }
 
 export function check(group, value) {

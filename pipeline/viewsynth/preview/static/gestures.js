@@ -53,19 +53,27 @@ export function setUpGestures() {
     ask();
   }
 
-  onDrag(canvas, (dx, dy, event) => drag(dx, dy, event, refreshQuickly), () => movesCamera() && refresh());
+  onDrag(
+    canvas,
+    (dx, dy, event) => drag(dx, dy, event, refreshQuickly),
+    () => movesCamera() && refresh(),
+  );
   onArrows(canvas, (x, y, event) => {
     const step = -ARROW_STEP * canvas.clientWidth; // an arrow moves the viewer, where a drag moves the scene
     drag(x * step, y * step, event, refreshSoon);
   });
-  canvas.addEventListener("wheel", (event) => {
-    event.preventDefault();
-    const notches = clamp(-event.deltaY / (event.deltaMode ? 3 : 100), -3, 3);
-    if (event.ctrlKey || isZoomed()) return zoomBy(1.4 ** notches, pointedAt(event));
-    if (!canMove()) return;
-    dolly(0.03 * notches);
-    refreshSoon();
-  }, { passive: false });
+  canvas.addEventListener(
+    "wheel",
+    (event) => {
+      event.preventDefault();
+      const notches = clamp(-event.deltaY / (event.deltaMode ? 3 : 100), -3, 3);
+      if (event.ctrlKey || isZoomed()) return zoomBy(1.4 ** notches, pointedAt(event));
+      if (!canMove()) return;
+      dolly(0.03 * notches);
+      refreshSoon();
+    },
+    { passive: false },
+  );
   canvas.addEventListener("dblclick", (event) => zoomTo(isZoomed() ? null : CLOSE_UP, pointedAt(event)));
   canvas.addEventListener("pointermove", (event) => (byId("pixel").textContent = describePixel(event)));
   canvas.addEventListener("pointerleave", () => (byId("pixel").textContent = ""));

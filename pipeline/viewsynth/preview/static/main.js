@@ -28,7 +28,8 @@ async function start() {
     ...inputs.map((input) => element("li", {}, input)),
   );
   byId("download").addEventListener("click", () => download().catch(showError));
-  for (const setUp of [setUpStages, setUpToolbar, setUpTimeline, setUpRig, setUpStereo, setUpGestures, setUpShortcuts]) setUp();
+  for (const setUp of [setUpStages, setUpToolbar, setUpTimeline, setUpRig, setUpStereo, setUpGestures, setUpShortcuts])
+    setUp();
   await refreshFirst();
 }
 

@@ -18,7 +18,7 @@ export function parameterControl(parameter, set) {
   };
   const make = { boolean: toggle, choice: menu, integer: number, number }[parameter.type] ?? text;
   const { nodes, show } = make(parameter, commit);
-  Object.assign(nodes[0], { id });
+  Object.assign(nodes[0], { id, ariaDescription: parameter.description });
   const undo = element("button", { className: "bare square", ariaLabel: `Reset ${parameter.name}` }, "\u21ba");
   undo.addEventListener("click", () => {
     nodes[0].focus();
@@ -26,7 +26,6 @@ export function parameterControl(parameter, set) {
   });
   const label = element("label", { htmlFor: id }, parameter.name);
   const node = element("div", { className: "parameter", title: parameter.description }, label, undo, ...nodes);
-  nodes[0].ariaDescription = parameter.description;
   let last;
   return {
     node,
@@ -45,14 +44,23 @@ function toggle(_parameter, commit) {
 
 function menu({ name, choices }, commit) {
   const options = choices.map((choice) => element("option", {}, shown(choice)));
-  const select = element("select", { ariaLabel: name, onchange: () => commit(choices[select.selectedIndex]) }, ...options);
+  const select = element(
+    "select",
+    { ariaLabel: name, onchange: () => commit(choices[select.selectedIndex]) },
+    ...options,
+  );
   return { nodes: [select], show: (value) => (select.selectedIndex = choices.indexOf(value)) };
 }
 
 /** An empty field is the first choice, such as unset. More choices get a menu, and a bounded number a slider. */
 function number(parameter, commit) {
   const { type, minimum, maximum, choices } = parameter;
-  const field = element("input", { type: "number", step: type === "integer" ? 1 : "any", min: minimum ?? "", max: maximum ?? "" });
+  const field = element("input", {
+    type: "number",
+    step: type === "integer" ? 1 : "any",
+    min: minimum ?? "",
+    max: maximum ?? "",
+  });
   field.addEventListener("change", () => commit(field.value === "" ? choices[0] : field.valueAsNumber));
   const showInField = (value) => {
     field.value = typeof value === "number" ? value : "";
@@ -60,7 +68,7 @@ function number(parameter, commit) {
   };
   const parts = [{ nodes: [field], show: showInField }];
   if (choices.length > 1) parts.push(menu(parameter, commit));
-  if (minimum !== null && maximum > minimum && maximum !== null) parts.push(slider(parameter, commit));
+  if (minimum !== null && maximum !== null && maximum > minimum) parts.push(slider(parameter, commit));
   return { nodes: parts.flatMap(({ nodes }) => nodes), show: (value) => parts.forEach(({ show }) => show(value)) };
 }
 
@@ -79,7 +87,8 @@ function slider({ name, type, minimum, maximum, default: usual }, commit) {
   input.addEventListener("input", () => commit(value(), refreshSoon));
   const show = (now) => {
     input.ariaValueText = shown(now);
-    if (now !== value()) input.value = typeof now === "number" ? steps * clamp((now - minimum) / span, 0, 1) ** (1 / bend) : 0;
+    if (now !== value())
+      input.value = typeof now === "number" ? steps * clamp((now - minimum) / span, 0, 1) ** (1 / bend) : 0;
   };
   return { nodes: [input], show };
 }
@@ -89,7 +98,14 @@ function text({ type, value: first }, commit) {
   const isNumbers = type === "array" && (first ?? []).every((item) => typeof item === "number");
   const input = element("input", { type: "text", readOnly: !isNumbers });
   if (!isNumbers) input.title = "Change this in the job, or with --set.";
-  input.addEventListener("change", () => commit(input.value.split(/[\s,]+/).filter(Boolean).map(Number)));
-  const show = (value) => (input.value = isNumbers ? (value ?? []).join(", ") : typeof value === "string" ? value : JSON.stringify(value));
-  return { nodes: [input], show };
+  input.addEventListener("change", () =>
+    commit(
+      input.value
+        .split(/[\s,]+/)
+        .filter(Boolean)
+        .map(Number),
+    ),
+  );
+  const asText = (value) => (typeof value === "string" ? value : JSON.stringify(value));
+  return { nodes: [input], show: (value) => (input.value = isNumbers ? (value ?? []).join(", ") : asText(value)) };
 }

@@ -11,7 +11,7 @@ const ABOVE = { axis: 2, up: -1, middle: 70, height: 44 };
 const BEHIND = { axis: 1, up: 1, middle: 168, height: 68 };
 const DIVIDE = 114;
 const CONE = 28;
-const LETTER = 6; // about as wide as one in a camera's name
+const LETTER = 7; // about as wide as one in a camera's name
 
 let trail = [];
 
@@ -44,12 +44,20 @@ function drawRig({ sources, targets }) {
     shape("text", { x: 8, y: 15 }, "From above"),
     shape("text", { x: 8, y: DIVIDE + 15 }, "From behind"),
     shape("path", { d: `M0 ${DIVIDE}H${WIDTH}`, class: "rule" }),
-    ...[ABOVE, BEHIND].map((plan) => shape("polyline", { points: trail.map((point) => at(point, plan)).join(" "), class: "trail" })),
+    ...[ABOVE, BEHIND].map((plan) =>
+      shape("polyline", { points: trail.map((point) => at(point, plan)).join(" "), class: "trail" }),
+    ),
   ];
-  for (const [kind, cameras] of [["source", sources], ["target", targets]]) {
+  for (const [kind, cameras] of [
+    ["source", sources],
+    ["target", targets],
+  ]) {
     for (const camera of cameras) {
       const [above, [x, y]] = [at(camera.position, ABOVE), at(camera.position, BEHIND)];
-      nodes.push(cone(above, camera, kind), shape("rect", { x: x - 7, y: y - 5, width: 14, height: 10, rx: 2, class: kind }));
+      nodes.push(
+        cone(above, camera, kind),
+        shape("rect", { x: x - 7, y: y - 5, width: 14, height: 10, rx: 2, class: kind }),
+      );
     }
   }
   const named = [];
@@ -65,9 +73,15 @@ function drawRig({ sources, targets }) {
 
 function showPose({ position, rotation }) {
   const digits = Math.min(Math.max(2 - Math.floor(Math.log10(state.scene.reach)), 0), 6);
-  const listed = (values, places, unit = "") => values.map((value) => Number(value.toFixed(places)).toFixed(places) + unit).join("   ");
-  const rows = { "x, y, z": listed(position, digits), "Yaw, pitch": listed([rotation.yaw, rotation.pitch], 1, "\u00b0") };
-  byId("pose").replaceChildren(...Object.entries(rows).flatMap(([term, text]) => [element("dt", {}, term), element("dd", {}, text)]));
+  const listed = (values, places, unit = "") =>
+    values.map((value) => Number(value.toFixed(places)).toFixed(places) + unit).join("   ");
+  const rows = {
+    "x, y, z": listed(position, digits),
+    "Yaw, pitch": listed([rotation.yaw, rotation.pitch], 1, "\u00b0"),
+  };
+  byId("pose").replaceChildren(
+    ...Object.entries(rows).flatMap(([term, text]) => [element("dt", {}, term), element("dd", {}, text)]),
+  );
 }
 
 export function resetCamera() {

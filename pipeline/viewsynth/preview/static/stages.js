@@ -36,7 +36,11 @@ function buildRow({ id, name, summary, parameters }) {
   const controls = parameters.map((each) => parameterControl(each, (value) => edit(name, each.name, value)));
   const settings = element("div", { className: "settings", role: "group", ariaLabel: id }, element("p", {}, summary));
   settings.append(...controls.map(({ node }) => node));
-  const opener = element("button", { className: "bare square", ariaLabel: `Settings of ${id}`, disabled: !controls.length });
+  const opener = element("button", {
+    className: "bare square",
+    ariaLabel: `Settings of ${id}`,
+    disabled: !controls.length,
+  });
   opener.addEventListener("click", () => {
     if (!opened.delete(id)) opened.add(id);
     update();
@@ -47,7 +51,11 @@ function buildRow({ id, name, summary, parameters }) {
 
 function update() {
   const list = byId("stages");
-  rebuild(list, stages().map(({ id }) => id), () => (rows = stages().map(buildRow)).map(({ node }) => node));
+  rebuild(
+    list,
+    stages().map(({ id }) => id),
+    () => (rows = stages().map(buildRow)).map(({ node }) => node),
+  );
   check(list, shownStage().id);
   if (state.facts?.quality === "full") state.facts.seconds.forEach((time, n) => seconds.set(stages()[n].id, time));
   const total = stages().reduce((sum, { id }) => sum + seconds.get(id), 0);
@@ -56,9 +64,9 @@ function update() {
   stages().forEach(({ id, name, parameters }, n) => {
     const { time, share, controls, settings, opener } = rows[n];
     time.textContent = milliseconds(seconds.get(id));
-    share.style.width = `${(100 * seconds.get(id)) / total || 0}%`;
-    opener.ariaExpanded = opened.has(id);
-    settings.hidden = !opened.has(id);
+    share.style.width = `${2 * Math.floor((50 * seconds.get(id)) / total) || 0}%`;
+    settings.hidden = !(opened.has(id) && controls.length);
+    opener.ariaExpanded = !settings.hidden;
     const edited = editedParameters()[name] ?? {};
     parameters.forEach((parameter, at) => {
       const isEdited = Object.hasOwn(edited, parameter.name);
@@ -68,12 +76,16 @@ function update() {
 }
 
 export function setUpStages() {
-  fillSelect(byId("chain"), state.scene.chains.map((chain) => [chain, chainLabel(chain)]), state.chain);
+  fillSelect(
+    byId("chain"),
+    state.scene.chains.map((chain) => [chain, chainLabel(chain)]),
+    state.chain,
+  );
   byId("chain").addEventListener("change", ({ target }) => {
     state.chain = target.value;
     seconds.clear();
     refresh();
   });
-  opened.add(stages().findLast(({ parameters }) => parameters.length)?.id);
+  opened.add(stages().at(-1).id);
   onChange(update);
 }

@@ -3,11 +3,15 @@
 import { byId } from "./dom.js";
 import { state } from "./state.js";
 
-const WHILE_WORKING = { quick: "Quick picture", draft: "Draft, until the frames round it are rendered", full: "Rendering" };
+const WHILE_WORKING = {
+  quick: "Quick picture",
+  draft: "Draft, until the frames round it are rendered",
+  full: "Rendering",
+};
 
 export function showStatus(kind) {
   const size = state.facts?.size.join(" \u00d7 ");
-  const working = WHILE_WORKING[state.facts?.quality] ?? "Opening";
+  const working = WHILE_WORKING[state.facts?.quality] ?? "Opening. The first time on a machine, this compiles kernels";
   byId("status").dataset.state = kind;
   byId("status").textContent = { working, full: `Full quality, ${size}`, failed: "Not rendered" }[kind];
 }

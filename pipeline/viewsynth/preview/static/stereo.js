@@ -9,8 +9,16 @@ import { onChange, state } from "./state.js";
 const EYES = { one: "One eye", anaglyph: "Anaglyph", wiggle: "Wiggle" };
 const USUAL = { divergence: 2, convergence: 0.5 };
 const PARAMETERS = [
-  { name: "divergence", maximum: 10, description: "The strength: how far near things move against far ones, in percent of the width." },
-  { name: "convergence", maximum: 1, description: "The depth that lies on the screen: 0 is the farthest, and 1 the nearest." },
+  {
+    name: "divergence",
+    maximum: 10,
+    description: "The strength: how far near things move against far ones, in percent of the width.",
+  },
+  {
+    name: "convergence",
+    maximum: 1,
+    description: "The depth that lies on the screen: 0 is the farthest, and 1 the nearest.",
+  },
 ];
 
 export function setUpStereo() {

@@ -51,7 +51,9 @@ function update() {
   Object.assign(byId("play"), { ariaLabel: playing ? "Pause" : "Play", disabled: frames < 2 && !playing });
   Object.assign(byId("key"), { textContent: keyHere() ? "Remove key" : "Add key", disabled: !canMove() });
   byId("frame-number").value = frame;
-  const keyed = keys().map((key) => key.frame).filter((at) => at < frames);
+  const keyed = keys()
+    .map((key) => key.frame)
+    .filter((at) => at < frames);
   rebuild(byId("markers"), [frames, keyed], () => keyed.map(marker));
 }
 

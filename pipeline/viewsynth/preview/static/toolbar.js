@@ -6,7 +6,11 @@ import { chainLabel } from "./stages.js";
 import { onChange, stages, state } from "./state.js";
 import { stepZoom, zoomTo } from "./viewport.js";
 
-const LAYER_LABELS = new Map([["color", "Colour"], ["depth", "Depth"], ["holes", "Holes"]]);
+const LAYER_LABELS = new Map([
+  ["color", "Colour"],
+  ["depth", "Depth"],
+  ["holes", "Holes"],
+]);
 
 export function look(changes) {
   Object.assign(state.look, changes);
@@ -14,7 +18,10 @@ export function look(changes) {
 }
 
 function update() {
-  const { facts, look: { against, layer, view } } = state;
+  const {
+    facts,
+    look: { against, layer, view },
+  } = state;
   const chains = state.scene.chains.map((chain) => [chain, `Against ${chainLabel(chain)}`]);
   fillSelect(byId("against"), [["", "Off"], ["before", "Before and after"], ...chains], against ?? "");
   const layers = facts?.layers ?? [...LAYER_LABELS.keys()];
@@ -22,7 +29,11 @@ function update() {
   check(byId("layers"), layers.includes(layer) ? layer : "color");
   byId("view-field").hidden = !(facts?.views.length > 1);
   if (!facts) return;
-  fillSelect(byId("view"), facts.views.map((name) => [name, name]), facts.views.includes(view) ? view : facts.view);
+  fillSelect(
+    byId("view"),
+    facts.views.map((name) => [name, name]),
+    facts.views.includes(view) ? view : facts.view,
+  );
 
   const previous = stages()[Math.max(stages().findIndex(({ id }) => id === facts.stage) - 1, 0)].id;
   const sides = against === "before" ? [previous, facts.stage] : [against ?? "", state.chain].map(chainLabel);

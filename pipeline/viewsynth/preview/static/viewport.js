@@ -85,7 +85,17 @@ export function describePixel(event) {
   if (shown.facts.layer !== "color") return `${x}, ${y}`;
   const side = shown.against.length && event.offsetX < wipe * canvas.clientWidth ? shown.against : shown.pictures;
   const probe = new OffscreenCanvas(1, 1).getContext("2d", { willReadFrequently: true });
-  probe.drawImage(side[0], Math.floor(point[0] * side[0].width), Math.floor(point[1] * side[0].height), 1, 1, 0, 0, 1, 1);
+  probe.drawImage(
+    side[0],
+    Math.floor(point[0] * side[0].width),
+    Math.floor(point[1] * side[0].height),
+    1,
+    1,
+    0,
+    0,
+    1,
+    1,
+  );
   return `${x}, ${y}: RGB ${probe.getImageData(0, 0, 1, 1).data.slice(0, 3).join(" ")}`;
 }
 
@@ -110,7 +120,9 @@ function draw() {
   byId("wipe").style.left = `${100 * wipe}%`;
   byId("zoom-level").value = `${Math.round(100 * level)}%`;
   canvas.classList.toggle("zoomed", isZoomed());
-  const moving = state.scene.canMove ? "Drag to orbit, Shift to slide, wheel to dolly" : "This job has no camera to move";
+  const moving = state.scene.canMove
+    ? "Drag to orbit, Shift to slide, wheel to dolly"
+    : "This job has no camera to move";
   byId("hint").textContent = isZoomed() ? "Drag to pan, 0 to fit" : moving;
 }
 
