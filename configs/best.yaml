@@ -7,5 +7,6 @@ chain:
   - denoise.temporal: {radius: 4}
   - warp: {sampling: lanczos, despeckle: true, soften: 0.9, cross_check: true, match_color: true}
   - fill.temporal
+  - fill.exemplar: {strength: 0.4, search_background: 120}
   - fill.background: {feather: true}
   - fill.steady

@@ -16,7 +16,7 @@ METHODS = {
     "`fill.exemplar`, `method: criminisi`": ("fill.exemplar", {"method": "criminisi", "mismatch": 255}),
     "`fill.exemplar`, `mismatch: 255` (the paper)": ("fill.exemplar", {"mismatch": 255}),
     "`fill.exemplar`": ("fill.exemplar", {}),
-    "`fill.exemplar`, `detail_only: true`": ("fill.exemplar", {"detail_only": True}),
+    "`fill.exemplar`, `strength: 0.3`": ("fill.exemplar", {"strength": 0.3}),
     "`fill.background`": ("fill.background", {}),
 }
 

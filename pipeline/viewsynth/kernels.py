@@ -5,7 +5,7 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, TypeVar, cast
 
-F = TypeVar("F", bound=Callable[..., Any])
+R = TypeVar("R")
 
 # All of fast-math but the assumption that nothing is NaN or infinite: NaN is unknown depth.
 _FAST_MATH = {"contract", "reassoc", "arcp", "nsz", "afn"}
@@ -13,15 +13,15 @@ _FAST_MATH = {"contract", "reassoc", "arcp", "nsz", "afn"}
 _this_thread = threading.local()
 
 
-def kernel(function: F) -> F:
+def kernel(function: Callable[..., R]) -> Callable[..., R]:
     """Compile a function on arrays with numba: free of the interpreter lock, and cached on disk where possible."""
     import numba
 
     options = {"nogil": True, "fastmath": _FAST_MATH, "error_model": "numpy"}
     try:
-        return cast(F, numba.njit(cache=True, **options)(function))
+        return cast(Callable[..., R], numba.njit(cache=True, **options)(function))
     except RuntimeError:  # no cache folder is writable
-        return cast(F, numba.njit(**options)(function))
+        return cast(Callable[..., R], numba.njit(**options)(function))
 
 
 class Pool(ThreadPoolExecutor):

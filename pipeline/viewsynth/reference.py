@@ -55,7 +55,7 @@ def parameters(stage: type[Stage]) -> list[Parameter]:
 
 def _parameter(name: str, field: dict[str, Any], definitions: dict[str, Any]) -> Parameter:
     choices: list[Any] = []
-    typed = {"type": "choice"}
+    typed: dict[str, Any] = {"type": "choice"}
     for option in field.get("anyOf", [field]):
         option = definitions.get(option.get("$ref", "").rpartition("/")[2], option)
         if "enum" in option or "const" in option or option.get("type") == "null":

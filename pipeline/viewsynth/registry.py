@@ -35,7 +35,7 @@ class Registry:
         if len(self._claims[name]) > 1:
             raise InputError(f"stage '{name}' comes from both {' and '.join(self._claims[name])}. Rename one.")
         ((origin, stage),) = self._claims[name].items()
-        if isinstance(stage, EntryPoint):
+        if not isinstance(stage, type):  # an entry point, perhaps of the backport that Dask brings in
             try:
                 stage = stage.load()
             except Exception as error:

@@ -8,9 +8,9 @@ from hypothesis import strategies as st
 
 from viewsynth import Camera, ColorFormat, Frame, Picture, View
 from viewsynth_stages.fill.background import fill_from_background
-from viewsynth_stages.fill.exemplar import Exemplar
-from viewsynth_stages.fill.exemplar_canvas import HOLE, KNOWN, toward_background
-from viewsynth_stages.fill.exemplar_priority import isophote_term, on_background_side
+from viewsynth_stages.fill.exemplar.canvas import HOLE, KNOWN, toward_background
+from viewsynth_stages.fill.exemplar.priority import isophote_term, on_background_side
+from viewsynth_stages.fill.exemplar.stage import Exemplar
 
 FORMATS = [
     ColorFormat(),
@@ -159,7 +159,7 @@ def test_criminisis_method_knows_no_depth_and_copies_foreground():
     st.tuples(st.integers(1, 40), st.integers(1, 40)),
     st.sampled_from([0.02, 0.5, 0.97]),
     st.sampled_from([None, (0, 0, 0), (1, 0, 0), (1, -2, 3)]),
-    st.sampled_from([{}, {"patch": 3}, {"method": "criminisi"}, {"detail_only": True}, {"depth_margin": 0}]),
+    st.sampled_from([{}, {"patch": 3}, {"method": "criminisi"}, {"strength": 0.3}, {"depth_margin": 0}]),
     st.integers(0, 99),
 )
 def test_every_hole_is_filled_and_nothing_else_changes(format, shape, share, source, settings, seed):
@@ -206,12 +206,12 @@ def test_a_view_with_nothing_unfilled_is_passed_on():
     assert fill(view) is view
 
 
-def test_detail_only_lays_the_grain_over_the_smooth_fill():
+def test_strength_0_lays_the_grain_over_the_smooth_fill():
     color = np.dstack([np.random.default_rng(0).normal(120, 4, (80, 120))] * 3).round()
     holes = np.zeros((80, 120), bool)
     holes[20:60, 30:54] = True
     view = warped(color, 30, holes)
-    smooth, result = fill_from_background(view), fill(view, detail_only=True)
+    smooth, result = fill_from_background(view), fill(view, strength=0)
     added = (result.color.planes[0].astype(int) - smooth.color.planes[0])[holes]
     assert 2.5 < added.std() < 4.5 and abs(added.mean()) < 0.5
     assert (result.depth == smooth.depth).all()

@@ -7,6 +7,7 @@ import click
 
 from ..errors import InputError
 from .check import check
+from .compare import compare
 from .convert import convert
 from .demo import demo
 from .preview import preview
@@ -24,7 +25,7 @@ def commands() -> None:
     """
 
 
-for _command in render, run, preview, check, convert, stages, demo:
+for _command in render, run, preview, check, convert, compare, stages, demo:
     commands.add_command(_command)
 
 

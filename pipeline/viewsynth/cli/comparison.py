@@ -101,7 +101,7 @@ class Comparison(ExitStack):
             format=ColorFormat(),
             frames=range(count),
             total=count,
-            rate=source.rate or Fraction(25),
+            rate=source.rate or Fraction(30),
             time=source.time,
             with_audio=False,
             protected=tuple(file for clip in self._inputs.values() for file in clip.files),

@@ -49,8 +49,8 @@ def input_document(flags: dict[str, Any]) -> dict[str, Any]:
     depth = _given(**{name: flags.pop(name) for name in ("encoding", "near", "far", "scale", "invalid", "invert")})
     if color is None:
         raise InputError("there is no colour to render. Give --color clip.mp4.")
-    if (path is None) == (packing is None):
-        raise InputError(f"{color}: give its depth with --depth FILE, or with --packed if it is in the same frames.")
+    if path and packing:
+        raise InputError(f"{color}: its depth cannot be both in --depth and --packed with it. Remove one.")
     if "scale" in depth:
         depth.setdefault("encoding", "metric")
     depth |= _given(path=path and str(path))

@@ -19,7 +19,7 @@ def fitted_chain(job: Job, inputs: Mapping[str, Input]) -> list[Step]:
         if source.format.model == "bayer":
             lacking["color"] = f"needs colour, but '{name}' is a Bayer mosaic. Put demosaic.residual before it."
         if source.depth_size is None:
-            lacking["depth"] = f"needs depth, but input '{name}' has none. Add inputs.{name}.depth."
+            lacking["depth"] = f"needs depth, but input '{name}' has none. Add --depth, or inputs.{name}.depth."
     if not job.has_targets:
         lacking["targets"] = _NO_TARGETS
 

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 
 from ..errors import InputError
 from ..media.outputs import Outputs
+from ..media.staging import sync
 from . import manifest
 from .plan import Plan
 from .stream import Timings, all_cores, deliver
@@ -24,7 +25,9 @@ _CHUNKS_WANTED = 8
 
 def run_in_chunks(plan: Plan, outputs: Outputs, frames: range, settings: "Settings", report: "Report") -> None:
     with _work_folder(outputs.paths[0], settings.resume) as folder:
-        saved = manifest.read(folder)
+        for partial in folder.glob("frames-*.partial"):
+            shutil.rmtree(partial, ignore_errors=True)
+        saved = manifest.read(folder) if any(folder.glob("frames-*")) else None  # with no work, nothing is at stake
         usual = min(max(-(-len(frames) // _CHUNKS_WANTED), _SHORTEST_CHUNK), _LONGEST_CHUNK)
         length = settings.chunk or (saved["chunk"] if saved else usual)
         record = manifest.describe(plan, settings.plugins, frames, length)
@@ -32,8 +35,6 @@ def run_in_chunks(plan: Plan, outputs: Outputs, frames: range, settings: "Settin
             manifest.check_unchanged(folder, saved, record)
         else:
             _begin(folder, record)
-        for partial in folder.glob("*.partial"):
-            shutil.rmtree(partial, ignore_errors=True)
 
         chunks = [frames[start : start + length] for start in range(0, len(frames), length)]
         remaining = [chunk for chunk in chunks if not chunk_folder(folder, chunk).is_dir()]
@@ -75,20 +76,19 @@ def render_chunk(
     try:
         with outputs.open_chunk(chunk, partial) as write:
             deliver(plan, chunk, threads, timings, outputs.prepare, write, advance)
-        manifest.sync_folder(partial)
         try:
             partial.rename(whole)
         except OSError:
             if not whole.is_dir():
                 raise
-        manifest.sync_folder(folder)
+        sync(folder)
     finally:
         shutil.rmtree(partial, ignore_errors=True)
 
 
 def _begin(folder: Path, record: dict[str, object]) -> None:
-    if any(path.name != f"{manifest.NAME}.partial" for path in folder.iterdir()):
-        raise InputError(f"{folder}: this folder holds files but no {manifest.NAME}. Move or delete it.")
+    if any(not path.name.startswith(manifest.NAME) for path in folder.iterdir()):
+        raise InputError(f"{folder}: the chunks would go here, but it holds other files. Move or delete it.")
     manifest.write(folder, record)
 
 

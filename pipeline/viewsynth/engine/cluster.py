@@ -36,7 +36,7 @@ def render_on_cluster(
             report.notify(f"{settings.scheduler} has no workers yet; waiting for one")
         # The scheduler itself gives a lost worker's task to another.
         futures = {client.submit(task, chunk.start, chunk.stop, pure=False): chunk for chunk in chunks}
-        for future in distributed.as_completed(futures):
+        for future in distributed.as_completed(futures, loop=client.loop):
             chunk = futures.pop(future)
             try:
                 report.timings.seconds.update(future.result())

@@ -2,13 +2,13 @@
 
 import hashlib
 import json
-import os
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
 from ..bundled import bundled
 from ..errors import InputError
+from ..media.staging import sync
 from .plan import Plan
 
 VERSION = 1
@@ -59,19 +59,7 @@ def _differing(old: dict[str, Any], new: dict[str, Any]) -> list[str]:
 
 def write(folder: Path, manifest: dict[str, Any]) -> None:
     partial = folder / f"{NAME}.partial"
-    with partial.open("w", encoding="utf-8") as file:
-        json.dump(manifest, file, indent=1)
-        file.flush()
-        os.fsync(file.fileno())
+    partial.write_text(json.dumps(manifest, indent=1), encoding="utf-8")
+    sync(partial)
     partial.replace(folder / NAME)
-    sync_folder(folder)
-
-
-def sync_folder(folder: Path) -> None:
-    """Make a rename inside the folder survive a power cut, where the system allows it."""
-    if os.name == "posix":
-        descriptor = os.open(folder, os.O_RDONLY)
-        try:
-            os.fsync(descriptor)
-        finally:
-            os.close(descriptor)
+    sync(folder)

@@ -8,7 +8,7 @@ from functools import cached_property, partial
 from typing import Self
 
 from ..camera import Camera
-from ..errors import InputError, suggestion
+from ..errors import InputError
 from ..frame import Frame
 from ..job import Job, SourceFacts, Step, build_rig
 from ..media.inputs import Input
@@ -91,18 +91,15 @@ class Plan:
             if renders(step):
                 views = self.rig.targets(0)
             map_views |= dict.fromkeys(step.stage.maps, views)
-        has_depth = self._check_data(map_views)
+        has_depth = self._check_data()
         return Outputs(self.job.outputs, self._delivery(views, format, map_views, frames, threads, has_depth))
 
-    def _check_data(self, maps: Iterable[str]) -> bool:
+    def _check_data(self) -> bool:
         """Refuse an output that the chain cannot give. Returns whether any of them holds depth."""
         given = {fact for step in self.steps for fact in step.stage.gives}
         holds_depth = False
         for number, output in enumerate(self.job.outputs):
             where = f"{self.job.path or 'the job'}: outputs[{number}]"
-            if output.data not in (*_VIEW_DATA, *maps):
-                mend = suggestion(output.data, [*_VIEW_DATA, *maps])
-                raise InputError(f"{where} asks for '{output.data}', which no stage in the chain gives. {mend}")
             if output.data == "holes" and "holes" not in given:
                 raise InputError(f"{where} asks for holes, but nothing is warped. Add targets, and warp to the chain.")
             if output.data == "depth" or output.layout == "rgbd":

@@ -9,7 +9,7 @@ from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from functools import partial
 from itertools import chain as concatenate
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import cv2
 
@@ -115,7 +115,7 @@ def deliver(
 ) -> None:
     """Render `frames` and write them, while this thread decodes and another encodes."""
 
-    def timed(name: str, function: Callable[..., T], value: object) -> T:
+    def timed(name: str, function: Callable[[Any], Any], value: object) -> Any:
         with timings.of(name):
             return function(value)
 
@@ -151,22 +151,27 @@ def _segments(steps: Sequence[Step]) -> list[list[Step]]:
 
 def _with_windows(items: Iterable[_Item], span: range, before: int, after: int) -> Iterator[Callable[[], _Item]]:
     """The items of `span`, each with its neighbours from the same shot."""
-    held: deque[tuple[_Item, int] | None] = deque([None] * (before + after + 1), before + after + 1)
-    shot = 0
-    for item in concatenate(items, [None] * after):
-        if item and held[-1] and is_cut(held[-1][0].look, item.look):
-            shot += 1
-        held.append(item and (item, shot))
-        if held[before] and held[before][0].frame.index in span:
-            yield _windowed(list(held), before)
+    held: deque[_Item] = deque()  # the last `before` frames of this shot that were handed on, then those still waiting
+    waiting = 0
 
+    def release() -> Iterator[Callable[[], _Item]]:
+        frames, at = [item.frame for item in held], len(held) - waiting
+        if frames[at].index in span:
+            frame = frames[at].replace(before=tuple(frames[:at][::-1]), after=tuple(frames[at + 1 :]))
+            yield partial(_Item, frame, held[at].look)
+        if at == before:
+            held.popleft()
 
-def _windowed(held: list[tuple[_Item, int] | None], middle: int) -> Callable[[], _Item]:
-    centre = held[middle]
-    assert centre
-    item, shot = centre
-    earlier, later = (
-        tuple(entry[0].frame for entry in side if entry and entry[1] == shot)
-        for side in (reversed(held[:middle]), held[middle + 1 :])
-    )
-    return lambda: _Item(item.frame.replace(before=earlier, after=later), item.look)
+    last_look = None
+    for item in concatenate(items, [None]):
+        if item is None or (last_look is not None and is_cut(last_look, item.look)):
+            while waiting:
+                yield from release()
+                waiting -= 1
+            held.clear()
+        if item is not None:
+            held.append(item)
+            waiting, last_look = waiting + 1, item.look
+            if waiting > after:
+                yield from release()
+                waiting -= 1

@@ -3,10 +3,10 @@ means filtering". Equation numbers are the paper's.
 """
 
 import numpy as np
-from pydantic import field_validator
 
 from viewsynth import in_bands, kernel, parameter
 
+from ..odd import Odd
 from .base import Demosaic, padded
 from .nonlocal_means import nonlocal_means
 
@@ -18,25 +18,18 @@ _CORNERS = np.array([(-1, 1), (1, 1), (-1, -1), (1, -1)])
 class Directional(Demosaic):
     """Demosaic along eight directions, then refine with non-local means (Kim 2017)."""
 
-    search: int = parameter(
+    search: Odd = parameter(
         3,
         "Side of the non-local search, odd. The paper's 31 is slower, and no better; 1 is off.",
         minimum=1,
         maximum=63,
     )
-    patch: int = parameter(5, "Side of the patches that are compared, odd.", minimum=1, maximum=11)
+    patch: Odd = parameter(5, "Side of the patches that are compared, odd.", minimum=1, maximum=11)
     matches: int = parameter(25, "How many of the most alike pixels are averaged.", minimum=1, maximum=1000)
     sigma: float = parameter(
         2.5, "Mean patch difference, in 8-bit levels, at which a weight falls to 1/e.", minimum=0.01, maximum=255
     )
     epsilon: float = parameter(0.1, "Added to every gradient, in 8-bit levels.", minimum=1e-6, maximum=255)
-
-    @field_validator("search", "patch")
-    @classmethod
-    def _odd(cls, side: int) -> int:
-        if side % 2 == 0:
-            raise ValueError(f"must be odd, so that it has a centre. Use {side - 1} or {side + 1}")
-        return side
 
     def interpolate(self, mosaic: np.ndarray, red: tuple[int, int], peak: int) -> np.ndarray:
         rggb, inside = padded(mosaic, red, _MARGIN)

@@ -7,7 +7,7 @@ import numpy as np
 
 from viewsynth import Frame, Stage, View, in_bands, kernel, parameter
 
-from ..planes import copied, unpacked
+from ..planes import column_and_row, copied, unpacked
 from .parallax import CELLS, parallax_of
 from .rays import STEPS, cast_rays
 from .shore import BROAD, CLOSE, DEPTH, TENSOR, describe_shore
@@ -27,13 +27,18 @@ class Background(Stage):
     structure: int = parameter(
         4, "Pixels round a hole that are read to find the edges that run into it; 0 is quickest.", minimum=0, maximum=12
     )
-    feather: bool = parameter(False, "Soften the seam, which changes the known pixels that touch a hole.")
+    feather: bool = parameter(
+        False, "Soften the seam round each hole, whichever stage filled it. Known pixels there change."
+    )
 
     def process_view(self, view: View, frame: Frame) -> View:
         filled = fill_from_background(view, self.rays, self.structure)
-        if self.feather and view.unfilled is not None and view.unfilled.any():
-            seam = cv2.morphologyEx(view.unfilled.view(np.uint8), cv2.MORPH_GRADIENT, np.ones((3, 3), np.uint8))
-            _blur(filled, np.flatnonzero(seam.view(bool)), np.inf)
+        if not self.feather or view.holes is None:
+            return filled
+        if filled.color is view.color:  # an earlier stage has filled it, and only the seam is left to do
+            filled = filled.replace(color=copied(view.color))
+        seam = cv2.morphologyEx(view.holes.view(np.uint8), cv2.MORPH_GRADIENT, np.ones((3, 3), np.uint8))
+        _blur(filled, np.flatnonzero(seam.view(bool)), np.inf)
         return filled
 
 
@@ -57,7 +62,7 @@ def fill_from_background(view: View, rays: int = 16, structure: int = 4) -> View
         in_bands(_blend, len(places), places, hits, shore, table, pairs, pixel, *holes.shape, values, band=8192)
         write_pixels(places, values, depth, *unpacked(color))
         if structure:
-            _blur(filled, places, 2 * pixel)  # the rays' streaks
+            _blur(filled, places, 2 * float(pixel))  # the rays' streaks
         if not np.isnan(values[:, 0]).any():
             break
         holes = np.isnan(depth)
@@ -81,8 +86,7 @@ def _blend(
     """The mean of what a pixel's rays meet: none of the foreground, and most of what is close or points this way."""
     zero, one = np.float32(0), np.float32(1)
     for n in range(start, stop):
-        y = np.int64(np.uint32(places[n]) // np.uint32(width))
-        x = places[n] - y * width
+        x, y = column_and_row(places[n], width)
         pair = pairs[np.uint32(y * CELLS) // np.uint32(height), np.uint32(x * CELLS) // np.uint32(width)]
         back, front = np.float32(np.inf), np.float32(-np.inf)
         for sense in range(2):
@@ -141,8 +145,7 @@ def _average(
     height, width = depth.shape
     first, second, third = planes
     for n in range(start, stop):
-        y = np.int64(np.uint32(places[n]) // np.uint32(width))
-        x = places[n] - y * width
+        x, y = column_and_row(places[n], width)
         total = c0 = c1 = c2 = 0
         for row in range(max(y - 1, 0), min(y + 2, height)):
             for column in range(max(x - 1, 0), min(x + 2, width)):
@@ -161,8 +164,7 @@ def write_pixels(
     width = depth.shape[1]
     first, second, third = planes
     for n in range(len(places)):
-        y = np.int64(np.uint32(places[n]) // np.uint32(width))
-        x = places[n] - y * width
+        x, y = column_and_row(places[n], width)
         if not np.isnan(values[n, 0]):
             depth[y, x], first[y, x] = values[n, 0], values[n, 1] + 0.5
             if not (y & down or x & right):

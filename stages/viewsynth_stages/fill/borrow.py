@@ -33,7 +33,9 @@ class Borrower:
         self.slack = _SLACK * view.depth_level
         self.places, self.back, front = hole_sides(view, holes)
         # What was hidden may be nearer than the hole's far side, but is not what hid it.
-        self.limit = self.back + np.nan_to_num(np.maximum((front - self.back) * 0.8, self.slack / 2), nan=4 * self.slack)
+        self.limit = self.back + np.nan_to_num(
+            np.maximum((front - self.back) * 0.8, self.slack / 2), nan=4 * self.slack
+        )
         self.pixels = self._pixels(self.places)
         self.follower = Follower(view, float(np.percentile(self.back, 90)) + self.slack)
 

@@ -47,7 +47,9 @@ def hole_sides(view: View, holes: np.ndarray) -> tuple[np.ndarray, np.ndarray, n
     back = np.fmin(*ends[:, np.arange(len(places)), parallax.nearest_step(steps)[cells]])
     back = np.where(np.isnan(back), np.fmin.reduce(ends, (0, 2)), back)
     back, front = np.nan_to_num(back, nan=view.depth_range[0]), np.empty_like(back)
-    _find_occluders(view.depth, rows, columns, parallax.moves[cells], back, view.depth_level, np.nanmax(view.depth), front)
+    _find_occluders(
+        view.depth, rows, columns, parallax.moves[cells], back, view.depth_level, np.nanmax(view.depth), front
+    )
     return places, back, front
 
 

@@ -4,6 +4,8 @@ import numpy as np
 
 from viewsynth import in_bands, kernel
 
+from ..planes import column_and_row
+
 # Steps (across, down) to pixels that come earlier in reading order. Each also serves reversed.
 STEPS = np.array([(-1, 0), (0, -1), (-1, -1), (1, -1), (-2, -1), (2, -1), (-1, -2), (1, -2)], np.int32)
 
@@ -29,8 +31,7 @@ def _cast(holes: np.ndarray, places: np.ndarray, steps: np.ndarray, hits: np.nda
     numbers = np.empty((4, width), np.int32)  # of the hole pixels in the last few rows
     for turn in range(len(places)):
         n = len(places) - 1 - turn if sense else turn
-        y = np.int64(np.uint32(places[n]) // np.uint32(width))
-        x = places[n] - y * width
+        x, y = column_and_row(places[n], width)
         numbers[y & 3, x] = n
         for ray in range(len(steps)):
             column, row = x + sign * steps[ray, 0], y + sign * steps[ray, 1]

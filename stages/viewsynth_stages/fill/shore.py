@@ -13,13 +13,13 @@ _CLOSE_SIGMA, _BROAD_SIGMA = 1.0, 4.0
 _OUTLINE_WEIGHT = 0.2  # a pixel beside a hole or a depth edge may hold some foreground
 
 
-def describe_shore(shore: np.ndarray, color: Picture, depth: np.ndarray, radius: int, same: float) -> np.ndarray:
+def describe_shore(shore: np.ndarray, color: Picture, depth: np.ndarray, radius: int, same: np.float32) -> np.ndarray:
     """A row for each shore pixel, from the pixels within `radius` of it whose depth is within `same` of its own."""
     table = np.empty((len(shore), _COLUMNS), np.float32)
     squares = np.arange(2 * radius**2 + 1, dtype=np.float32)
     falloffs = [np.exp(-squares / np.float32(2 * sigma**2)) for sigma in (_CLOSE_SIGMA, _BROAD_SIGMA)]
     guide = color.planes[color.format.model == "rgb"], np.float32(255 / color.format.peak)
-    window = radius, *falloffs, np.float32(same)
+    window = radius, *falloffs, same
     in_bands(_describe, len(shore), shore, depth, *unpacked(color), *guide, *window, table, band=4096)
     return table
 

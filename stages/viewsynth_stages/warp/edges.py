@@ -68,9 +68,8 @@ def _widen(depth: np.ndarray, radius: int, edge: float, out: np.ndarray, top: in
 
 
 def despeckled(depth: np.ndarray, edge: float) -> np.ndarray:
-    """A median that only ever brings a pixel nearer, so that thin things in front survive it."""
-    median = cv2.medianBlur(depth, 5)
-    return np.where(median - depth > edge, median, depth)
+    """A median that only ever brings a pixel nearer, so that thin things in front survive; then steps are smoothed."""
+    return np.asarray(cv2.bilateralFilter(np.maximum(depth, cv2.medianBlur(depth, 5)), 5, 0.4 * edge, 1.5))
 
 
 def without_ghosts(depth: np.ndarray, step: float) -> np.ndarray:
@@ -82,7 +81,9 @@ def softened(color: Picture, depth: np.ndarray, edge: float, sigma: float) -> Pi
     """A target's colour, blurred near its depth steps. Doubtful depth tears the picture there in the wrong places."""
     known = ~np.isnan(depth)
     near = np.ones((5, 5), np.uint8)
-    rough = cv2.dilate(np.where(known, depth, NOTHING), near) - cv2.erode(np.where(known, depth, -NOTHING), near) > edge
+    rough = (
+        cv2.dilate(np.where(known, depth, NOTHING), near) - cv2.erode(np.where(known, depth, -NOTHING), near) > edge / 2
+    )
     across, down = color.format.subsampling
     planes = []
     for number, plane in enumerate(color.planes):

@@ -1,5 +1,7 @@
 """The general path: any rotation, translation, lens and size. Depth goes forward, and colour is fetched backward."""
 
+from typing import Any
+
 import cv2
 import numpy as np
 
@@ -148,7 +150,7 @@ def _half_steps(
     overhang: float,
     lone: float,
     period: float,
-) -> tuple[float, float]:
+) -> tuple[Any, Any]:
     """The least and greatest offsets towards two opposite neighbours. One across a tear mirrors the other."""
     joined_before = (abs(rise_before) <= edge) & (before > LOST)
     joined_after = (abs(rise_after) <= edge) & (after > LOST)
@@ -156,8 +158,8 @@ def _half_steps(
     back, on = back - period * np.rint(back / period), on - period * np.rint(on / period)
     on = on if joined_after else (-back if joined_before else lone)
     back = back if joined_before else -on
-    back, on = back * (half if joined_before else overhang), on * (half if joined_after else overhang)
-    return min(back, on), max(back, on)
+    a, b = back * (half if joined_before else overhang), on * (half if joined_after else overhang)
+    return (a, b) if a < b else (b, a)
 
 
 @kernel
@@ -182,16 +184,17 @@ def _splat_boxes(
         for tile in range(reach.shape[1]):
             if reach[y, tile, 1] <= top or reach[y, tile, 0] >= top + height:
                 continue
-            for x in range(np.uint64(tile * _TILE), np.uint64(min((tile + 1) * _TILE, there.shape[1]))):
-                first_row, stop_row = max(np.int16(rows[y, x]) - top, 0), min((rows[y, x] >> 16) - top, height)
+            for x in range(tile * _TILE, min((tile + 1) * _TILE, there.shape[1])):
+                first_row, stop_row = max(int(np.int16(rows[y, x])) - top, 0), min(int(rows[y, x] >> 16) - top, height)
                 if first_row >= stop_row:
                     continue
-                first, stop, w = np.int64(np.int16(columns[y, x])), np.int64(columns[y, x] >> 16), there[y, x]
+                first, stop, w = int(np.int16(columns[y, x])), int(columns[y, x] >> 16), there[y, x]
                 if stop_row - first_row == 1 and stop - first == 1 and 0 <= first < width:  # nearly always
                     at = np.uint64(first_row * width + first)
                     flat[at] = max(flat[at], w)
                     continue
-                first, stop = (first, min(stop, first + width)) if wraps else (max(first, 0), min(stop, width))
+                first = first if wraps else max(first, 0)
+                stop = min(stop, first + width if wraps else width)
                 for row in range(first_row, stop_row):
                     for column in range(first, stop):
                         at = np.uint64(row * width + (column % width if wraps else column))

@@ -5,12 +5,13 @@ The foreground's share becomes a sparse, translucent layer, the rim, which `over
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from viewsynth import Picture, in_bands, kernel
 
-from ..planes import copied, unpacked
+from ..planes import column_and_row, copied, unpacked
 
 # Columns of Rim.layers.
 OPACITY, FOREGROUND, BACKGROUND, LAYERS = 0, 1, 4, 7
@@ -77,18 +78,18 @@ def _unmix(
 ) -> None:
     """Opacity is where a pixel's colour falls between the nearby foreground's and background's.
 
-    Where those two are alike or themselves varied, it leans on a prior instead: a half beside the edge, less at a corner.
+    Where those two are alike or themselves varied, it leans on a prior: a half beside the edge, less at a corner.
     """
     height, width = depth.shape
     first, second, third = planes
     zero, one = np.float32(0), np.float32(1)
     for n in range(start, stop):
-        y = places[n] // width
-        x = places[n] - y * width
+        x, y = column_and_row(places[n], width)
         c0 = np.float32(first[y, x])
         c1, c2 = np.float32(second[y >> down, x >> right]), np.float32(third[y >> down, x >> right])
         own = front = beside = depth[y, x]
-        clear = e0 = e1 = e2 = zero  # transparency, and the background less this pixel's colour
+        clear: Any = zero  # transparency
+        e0 = e1 = e2 = zero  # the background less this pixel's colour
         if sides[y, x] == _OUTSIDE:
             for row in range(max(y - 1, 0), min(y + 2, height)):
                 for column in range(max(x - 1, 0), min(x + 2, width)):

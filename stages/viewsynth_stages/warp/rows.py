@@ -1,6 +1,6 @@
 """The fast path: in a rectified rig, a pixel only slides along its row.
 
-Each kernel does its arithmetic in loops that vectorise, and keeps scattered reads and writes to a loop that only copies.
+Each kernel does its arithmetic in loops that vectorise, and keeps scattered access to a loop that only copies.
 """
 
 from dataclasses import dataclass
@@ -67,14 +67,14 @@ def _splat_rows(depth: np.ndarray, offset: float, rate: float, edge: float, over
             end = min(np.ceil(column + right), limit) - np.float32(1)
             first[x] = np.int32(start if start <= end else limit)
             last[x] = np.int32(end if start <= end else limit)
-        x = begin
+        at = begin
         for _ in range(width):
-            a, b, here = first[x], last[x], row[x]
+            a, b, here = first[at], last[at], row[at]
             nearest[a] = nearest[b] = here
             while a + np.uint64(1) < b:  # rare: a span of three or more
                 b = np.uint64(b) - np.uint64(1)
                 nearest[b] = here
-            x += step
+            at += step
         for x in range(out_width):
             result[x] = nearest[x]
 

@@ -1,6 +1,7 @@
 """Estimated depth misses the colour's edges and is rough between them. This measures by how much, and mends it."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import cv2
 import numpy as np
@@ -76,7 +77,7 @@ def snapped(depth: np.ndarray, luma: np.ndarray, misfit: Misfit, same: float) ->
     the misfit points, and all of it scales with the doubt, so that nothing switches from one frame to the next.
     """
     padded = [cv2.copyMakeBorder(plane, *[_REACH] * 4, cv2.BORDER_REPLICATE) for plane in (depth, luma)]
-    grow, shrink = min(0.3 * misfit.outward**2, 2.5), min(1 / misfit.outward, 2.5)
+    grow, shrink = min(0.3 * misfit.outward**2, 6), min(1 / misfit.outward, 2.5)
     settings = [np.float32(misfit.doubt * value) for value in (same, grow, shrink)]
     out = np.empty_like(depth)
     in_bands(_vote, len(depth), *padded, *settings, out)
@@ -122,7 +123,7 @@ def _vote(
 
 
 @kernel
-def _likeness(tone: int, other: int) -> float:
+def _likeness(tone: int, other: int) -> Any:
     contrast = np.float32(tone) - np.float32(other)
     likeness = max(np.float32(1) - contrast * contrast * np.float32(1 / _LIKE**2), np.float32(0))
     return likeness * likeness + np.float32(0.1)

@@ -36,7 +36,7 @@ def choose(views: Sequence[View], target: Camera, most: int) -> list[Choice]:
 
 
 def _judge(view: View, target: Camera) -> tuple[Choice, np.ndarray]:
-    """A source's standing, and which probes it sees. The probes are at a fixed depth, so that weights do not flicker."""
+    """A source's standing, and which probes it sees. They are at a fixed depth, so that weights do not flicker."""
     probes = probe_grid(target, _PROBES)
     far, near = view.depth_range
     typical = max(far + (near - far) / 3, near / 100, 1e-12)

@@ -1,21 +1,21 @@
 """Ilkoo Ahn and Changick Kim (2011), "A depth-based disocclusion filling method for virtual viewpoint image synthesis",
-which extends Criminisi, Pérez and Toyama (2004). The method itself is in the modules `exemplar_*`.
+which extends Criminisi, Pérez and Toyama (2004). The method itself is in the modules beside this one.
 """
 
 from typing import Literal
 
 import cv2
 import numpy as np
-from pydantic import field_validator
 
 from viewsynth import Frame, Picture, Stage, View, parameter
 
-from .background import fill_from_background
-from .exemplar_canvas import Rules, canvas_of
-from .exemplar_fill import find_origins
+from ...odd import Odd
+from ..background import fill_from_background
+from .canvas import Rules, canvas_of
+from .fill import find_origins
 
 _DETAIL_BLUR = 1.5  # pixels: what this Gaussian removes is fine detail
-_DETAIL_LIMIT = 8 / 255  # of the peak: more is an edge, which in the wrong place would show as a ghost
+_DETAIL_LIMIT = 6 / 255  # of the peak: more is an edge, which in the wrong place would show as a ghost
 
 
 class Exemplar(Stage):
@@ -26,7 +26,7 @@ class Exemplar(Stage):
     method: Literal["ahn", "criminisi"] = parameter(
         "ahn", "criminisi is the paper's baseline, which uses neither depth nor the cameras."
     )
-    patch: int = parameter(15, "Side of a patch, odd.", minimum=3, maximum=63)
+    patch: Odd = parameter(15, "Side of a patch, odd.", minimum=3, maximum=63)
     search_background: int = parameter(
         70, "Pixels searched along the epipolar line, towards the background.", minimum=1, maximum=1000
     )
@@ -49,16 +49,12 @@ class Exemplar(Stage):
         minimum=0,
         maximum=255,
     )
-    detail_only: bool = parameter(
-        False, "Keep only the patches' fine detail, laid over the smooth fill of fill.background."
+    strength: float = parameter(
+        1.0,
+        "Below 1, the patches fade towards fill.background's smooth guess, all but their fine detail.",
+        minimum=0,
+        maximum=1,
     )
-
-    @field_validator("patch")
-    @classmethod
-    def _odd(cls, side: int) -> int:
-        if side % 2 == 0:
-            raise ValueError(f"must be odd, so that it has a centre. Use {side - 1} or {side + 1}")
-        return side
 
     def process_view(self, view: View, frame: Frame) -> View:
         if view.unfilled is None:
@@ -81,12 +77,12 @@ class Exemplar(Stage):
         )
         places = np.flatnonzero(view.unfilled)
         origins = find_origins(canvas_of(view, view.depth, empty, rules), rules, places)
-        if self.detail_only:
+        if self.strength < 1:
             smooth = fill_from_background(view)
-            return smooth.replace(color=_pasted(smooth.color, places, origins, detail_only=True))
+            return smooth.replace(color=_pasted(smooth.color, places, origins, self.strength))
         depth = view.depth.copy()
         depth.put(places, depth.take(origins))
-        return view.replace(color=_pasted(view.color, places, origins, detail_only=False), depth=depth, unfilled=None)
+        return view.replace(color=_pasted(view.color, places, origins, 1), depth=depth, unfilled=None)
 
 
 def _without_color(unfilled: np.ndarray, subsampling: tuple[int, int]) -> np.ndarray:
@@ -99,8 +95,8 @@ def _without_color(unfilled: np.ndarray, subsampling: tuple[int, int]) -> np.nda
     return empty
 
 
-def _pasted(color: Picture, places: np.ndarray, origins: np.ndarray, detail_only: bool) -> Picture:
-    """The picture with the pixel at each of the flat `origins` copied to its place, or its detail added there."""
+def _pasted(color: Picture, places: np.ndarray, origins: np.ndarray, strength: float) -> Picture:
+    """The picture with the pixel at each of the flat `origins` copied to its place, as far as `strength` says."""
     (y, x), (from_y, from_x) = np.divmod(places, color.size[0]), np.divmod(origins, color.size[0])
     planes, peak = [], color.format.peak
     for number, plane in enumerate(color.planes):
@@ -108,10 +104,14 @@ def _pasted(color: Picture, places: np.ndarray, origins: np.ndarray, detail_only
         first = (y % down == 0) & (x % across == 0)
         target, source = (y[first] // down, x[first] // across), (from_y[first] // down, from_x[first] // across)
         values = plane[source]
-        if detail_only:
+        if strength < 1:
             detail = values.astype(np.float32) - cv2.GaussianBlur(plane, (7, 7), _DETAIL_BLUR)[source]
             limit = _DETAIL_LIMIT * peak
-            values = np.clip(np.rint(plane[target] + detail / (1 + (detail / (2 * limit)) ** 2)), 0, peak)
+            textured = plane[target] + detail / (1 + (detail / (2 * limit)) ** 2)
+            coarse = np.zeros(plane.shape, np.float32)
+            coarse[target] = values.astype(np.float32) - plane[target]
+            coarse = cv2.GaussianBlur(coarse, (7, 7), _DETAIL_BLUR)  # which also hides the patches' seams
+            values = np.clip(np.rint(textured + strength * coarse[target]), 0, peak)
         planes.append(plane.copy())
         planes[-1][target] = values
     return Picture(tuple(planes), color.format)

@@ -4,7 +4,7 @@ import numpy as np
 
 from viewsynth import kernel
 
-from .exemplar_canvas import KNOWN, LANES
+from .canvas import KNOWN, LANES
 
 _BARRED = np.float32(1e30)
 _LARGEST_DEPTH = np.float32(1e20)  # what was not seen is infinite, and stays beyond any margin

@@ -9,7 +9,7 @@ import numpy as np
 
 from viewsynth import kernel
 
-from .exemplar_canvas import HOLE, KNOWN
+from .canvas import HOLE, KNOWN
 
 # Where the data term is below this, as in flat parts, confidence alone sets the order. It also keeps log(1/D) finite.
 LEAST_DATA = 1e-3

@@ -9,9 +9,9 @@ import numpy as np
 
 from viewsynth import kernel
 
-from .exemplar_canvas import HOLE, KNOWN, LANES, Canvas, Rules, epipolar
-from .exemplar_match import best_match, depth_limit, gather
-from .exemplar_priority import TERMS, ahn_terms, isophote_term, note_hessian, on_background_side, on_front
+from .canvas import HOLE, KNOWN, LANES, Canvas, Rules, epipolar
+from .match import best_match, depth_limit, gather
+from .priority import TERMS, ahn_terms, isophote_term, note_hessian, on_background_side, on_front
 
 _ANY_COST = 1e20
 _LEAST_PRIORITY = 1e-30  # confidence decays with every copy, and zero means not yet queued

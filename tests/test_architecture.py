@@ -1,0 +1,39 @@
+"""Imports point down, towards the ground floor, and the stages are a plug-in like any other."""
+
+import ast
+from importlib.util import resolve_name
+from pathlib import Path
+
+import viewsynth
+
+ROOT = Path(__file__).resolve().parents[1]
+FLOORS = {"media": 1, "job": 2, "engine": 3, "preview": 4, "cli": 5, "__main__": 6, "__init__": 6}  # the rest are 0
+
+
+def imports(root):
+    """(file, the parts of a name that it imports) for every import under a source root."""
+    for file in root.rglob("*.py"):
+        package = ".".join(file.relative_to(root).parts[:-1])
+        for node in ast.walk(ast.parse(file.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.Import):
+                yield from ((file.relative_to(root), name.name.split(".")) for name in node.names)
+            elif isinstance(node, ast.ImportFrom):
+                module = resolve_name("." * node.level + (node.module or ""), package).split(".")
+                yield from ((file.relative_to(root), [*module, name.name]) for name in node.names)
+
+
+def test_imports_point_down():
+    found = [(file, name) for file, name in imports(ROOT / "pipeline") if name[0] == "viewsynth"]
+    upwards = [pair for pair in found if FLOORS.get(pair[1][1], 0) > FLOORS.get(Path(pair[0].parts[1]).stem, 0)]
+    assert len(found) > 100 and not upwards
+
+
+def test_the_engine_never_imports_the_stages_and_only_media_imports_av():
+    for file, name in imports(ROOT / "pipeline"):
+        assert name[0] != "viewsynth_stages", file
+        assert name[0] != "av" or file.parts[1] == "media", file
+
+
+def test_the_stages_import_only_the_public_api():
+    used = {".".join(name[1:]) for _, name in imports(ROOT / "stages") if name[0] == "viewsynth"}
+    assert "Stage" in used and used <= set(viewsynth.__all__)
