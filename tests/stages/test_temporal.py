@@ -4,7 +4,7 @@ import pytest
 
 from scene_kit import camera, psnr, rgb, shot, through, warped
 from viewsynth import Picture
-from viewsynth_stages.denoise.shift import dominant_shift
+from viewsynth_stages.denoise.shift import dominant_shift, profiles_of
 
 CARDS = [(-0.6 + 0.12 * n, 0.0) for n in range(11)]
 
@@ -53,7 +53,7 @@ def test_unknown_depth_is_neither_averaged_in_nor_invented():
 
 def test_a_pan_is_found():
     luma = cv2.blur(np.random.default_rng(0).integers(0, 256, (120, 160), np.uint8), (3, 3))
-    assert dominant_shift(luma[10:106, 10:138], luma[13:109, 5:133]) == (5, -3)
+    assert dominant_shift(profiles_of(luma[10:106, 10:138]), profiles_of(luma[13:109, 5:133])) == (5, -3)
 
 
 def clip(poses, pan=0.0):

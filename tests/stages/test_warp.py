@@ -298,3 +298,11 @@ def test_misfit_tells_exact_depth_from_fat_and_thin():
     )
     assert (exact.doubt, fat.doubt, thin.doubt) == (0, 1, 1)
     assert fat.outward < 0.5 and thin.outward > 2
+
+
+def test_a_letterboxs_exact_edge_does_not_vouch_for_fat_depth():
+    source = shot(camera())
+    depth, luma = cv2.dilate(source.depth, np.ones((7, 7))), source.color.planes[0].copy()
+    for bar in np.s_[:10], np.s_[-10:]:
+        depth[bar], luma[bar] = DEPTH_RANGE[1], 0
+    assert measure_misfit(depth, luma, source.depth_level).doubt > 0.5

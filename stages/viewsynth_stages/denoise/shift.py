@@ -1,25 +1,45 @@
 """A quick estimate of a pan between two frames."""
 
-import cv2
 import numpy as np
+
+from viewsynth import kernel
 
 _FARTHEST = 8  # a pan is looked for within this part of the frame
 
-
-def dominant_shift(present: np.ndarray, other: np.ndarray) -> tuple[int, int]:
-    """Whole pixels, across and down, that take most of `present` to its place in `other`."""
-    across, down = (_best_lag(_profile(present, axis), _profile(other, axis)) for axis in (0, 1))
-    return across, down
+Profiles = tuple[np.ndarray, np.ndarray]
 
 
-def _profile(luma: np.ndarray, axis: int) -> np.ndarray:
-    """The slope of the mean brightness, which a change of exposure leaves alone."""
-    return np.diff(cv2.reduce(luma, axis, cv2.REDUCE_AVG, dtype=cv2.CV_32F).ravel())
+def profiles_of(luma: np.ndarray) -> Profiles:
+    """The slopes of the brightness, summed over columns and over rows. A change of exposure leaves them alone."""
+    columns, rows = np.zeros(luma.shape[1], np.int32), np.zeros(luma.shape[0], np.int32)
+    _add_up(luma, columns, rows)
+    return np.diff(columns).astype(np.float32), np.diff(rows).astype(np.float32)
 
 
+def dominant_shift(present: Profiles, other: Profiles) -> tuple[int, int]:
+    """Whole pixels, across and down, that take most of the present picture to its place in the other."""
+    return _best_lag(present[0], other[0]), _best_lag(present[1], other[1])
+
+
+@kernel
+def _add_up(luma: np.ndarray, columns: np.ndarray, rows: np.ndarray) -> None:
+    for y in range(len(rows)):
+        row, total = luma[y], np.int32(0)
+        for x in range(len(row)):
+            columns[x] += row[x]
+        for x in range(len(row)):
+            total = np.int32(total + row[x])
+        rows[y] = total
+
+
+@kernel
 def _best_lag(present: np.ndarray, other: np.ndarray) -> int:
     reach = len(present) // _FARTHEST
-    if not reach:
-        return 0
-    windows = np.lib.stride_tricks.sliding_window_view(other, len(other) - 2 * reach)
-    return int(np.abs(windows - present[reach:-reach]).sum(1).argmin()) - reach
+    middle, best, least = present[reach : len(present) - reach], 0, np.inf
+    for lag in range(-reach, reach + 1):
+        moved, error = other[reach + lag :], np.float32(0)
+        for x in range(len(middle)):
+            error += abs(moved[x] - middle[x])
+        if error < least:
+            best, least = lag, error
+    return best

@@ -7,7 +7,7 @@ import numpy as np
 
 from viewsynth import Frame, Stage, View, in_bands, kernel, parameter
 
-from .shift import dominant_shift
+from .shift import Profiles, dominant_shift, profiles_of
 
 _SAMPLES = 96  # a side of the grid on which wobble and drift are measured
 _LEAST_SAMPLES = 32
@@ -39,8 +39,8 @@ class TemporalDenoise(Stage):
         if all(other.depth is view.depth for _, other in others):  # alone, or a still picture
             return view
         luma = _luma(view)
-        own = _sampled(view.depth, (0, 0))
-        neighbours = [_neighbour(step, other, luma, self.color_tolerance / 2) for step, other in others]
+        own, tones, profiles = _sampled(view.depth, (0, 0)), _sampled(luma, (0, 0)), profiles_of(luma)
+        neighbours = [_neighbour(step, other, tones, profiles, self.color_tolerance / 2) for step, other in others]
         if _wobble(own, {each.step: each.samples for each in neighbours}) < _STEADY * view.depth_level:
             return view
 
@@ -75,13 +75,13 @@ class _Neighbour:
     samples: np.ndarray  # its depth at the present frame's grid; NaN where the colour has changed
 
 
-def _neighbour(step: int, view: View, present: np.ndarray, tolerance: float) -> _Neighbour:
+def _neighbour(step: int, view: View, tones: np.ndarray, profiles: Profiles, tolerance: float) -> _Neighbour:
+    """`tones` and `profiles` are the present frame's."""
     assert view.depth is not None
-    luma, tones = _luma(view), _sampled(present, (0, 0))
+    luma = _luma(view)
     # A large object may sway the estimate of a pan, so it has to beat standing still.
-    still = {
-        shift: np.abs(_sampled(luma, shift) - tones) < tolerance for shift in ((0, 0), dominant_shift(present, luma))
-    }
+    shifts = dict.fromkeys([(0, 0), dominant_shift(profiles, profiles_of(luma))])
+    still = {shift: np.abs(_sampled(luma, shift) - tones) < tolerance for shift in shifts}
     shift = max(still, key=lambda shift: still[shift].sum())
     return _Neighbour(step, view.depth, luma, shift, np.where(still[shift], _sampled(view.depth, shift), np.nan))
 
@@ -98,11 +98,13 @@ def _luma(view: View) -> np.ndarray:
 
 def _sampled(plane: np.ndarray, shift: tuple[int, int]) -> np.ndarray:
     """The plane at a sparse grid moved by `shift`, with NaN where that leaves the picture."""
-    rows, columns = (
-        np.arange(0, side, -(-side // _SAMPLES)) + by for side, by in zip(plane.shape, shift[::-1], strict=True)
-    )
-    inside = ((rows >= 0) & (rows < plane.shape[0]))[:, None] & (columns >= 0) & (columns < plane.shape[1])
-    return np.where(inside, plane[np.ix_(rows % plane.shape[0], columns % plane.shape[1])], np.float32(np.nan)).ravel()
+    steps = [-(-side // _SAMPLES) for side in plane.shape]
+    grid = np.full([-(-side // step) for side, step in zip(plane.shape, steps, strict=True)], np.nan, np.float32)
+    top, left = (max(-(by // step), 0) for by, step in zip(shift[::-1], steps, strict=True))
+    inside = plane[shift[1] + top * steps[0] :: steps[0], shift[0] + left * steps[1] :: steps[1]]
+    inside = inside[: grid.shape[0] - top, : grid.shape[1] - left]
+    grid[top : top + inside.shape[0], left : left + inside.shape[1]] = inside
+    return grid.ravel()
 
 
 def _wobble(own: np.ndarray, others: dict[int, np.ndarray]) -> float:

@@ -46,7 +46,6 @@ class FreeProjection:
         in_bands(band, height, band=32)
 
     def splat(self, top: int, out: np.ndarray) -> None:
-        out.fill(NOTHING)
         _splat_boxes(self.boxes[0], self.boxes[1], self.there, self.reach, self.wraps, top, out)
 
     def add_color(self, top: int, depth: np.ndarray, weight: np.ndarray, sums: list[np.ndarray]) -> None:
@@ -59,11 +58,8 @@ class FreeProjection:
                 columns, rows = columns[::down, ::across] / across, rows[::down, ::across] / down
                 depth, weight = (np.ascontiguousarray(full[::down, ::across]) for full in (depth, weight))
                 method = cv2.INTER_CUBIC
-            sharp, linear = (
-                cv2.remap(plane, columns, rows, each, borderMode=cv2.BORDER_REPLICATE)
-                for each in (method, cv2.INTER_LINEAR)
-            )
-            _add_fetched(sharp, linear, depth, weight, self.surface.edge, total)
+            sharp = cv2.remap(plane, columns, rows, method, borderMode=cv2.BORDER_REPLICATE)
+            _add_fetched(sharp, plane, columns, rows, depth, weight, self.surface.edge, total)
 
     def land(self, pixels: np.ndarray, depth: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         if not len(depth):
@@ -78,21 +74,39 @@ class FreeProjection:
 
 @kernel
 def _add_fetched(
-    sharp: np.ndarray, linear: np.ndarray, depth: np.ndarray, weight: np.ndarray, edge: float, total: np.ndarray
+    sharp: np.ndarray,
+    plane: np.ndarray,
+    columns: np.ndarray,
+    rows: np.ndarray,
+    depth: np.ndarray,
+    weight: np.ndarray,
+    edge: float,
+    total: np.ndarray,
 ) -> None:
-    """Beside a tear take the linear sample, since the sharp filter reaches across it and leaves a ghost."""
+    """Beside a tear take a linear sample of `plane`, since the sharp filter reaches across it and leaves a ghost."""
     height, width = depth.shape
-    padded = np.empty(width + 2, np.float32)
+    padded, flags = np.empty(width + 2, np.float32), np.zeros(width // 8 + 1, np.uint64)
+    torn = flags.view(np.uint8)  # looked through eight at a time, since few are set
     for y in range(height):
         above, row, below = depth[max(y - 1, 0)], depth[y], depth[min(y + 1, height - 1)]
-        wide, narrow, weights, out = sharp[y], linear[y], weight[y], total[y]
+        samples, weights, out = sharp[y], weight[y], total[y]
         for x in range(width):
             padded[x + 1] = row[x]
+            out[x] += weights[x] * np.float32(samples[x])
         padded[0], padded[width + 1] = row[0], row[width - 1]
         for x in range(width):
             here = row[x]
             step = max(abs(padded[x] - here), abs(padded[x + 2] - here), abs(above[x] - here), abs(below[x] - here))
-            out[x] += weights[x] * np.float32(narrow[x] if step > edge else wide[x])
+            torn[x] = step > edge
+        for group in range(len(flags)):
+            for x in range(8 * group, 8 * group + 8 if flags[group] else 0):
+                if torn[x]:
+                    u, v = max(columns[y, x], 0.0), max(rows[y, x], 0.0)
+                    left, top = int(u), int(v)
+                    right, bottom = min(left + 1, plane.shape[1] - 1), min(top + 1, len(plane) - 1)
+                    upper = (left + 1 - u) * plane[top, left] + (u - left) * plane[top, right]
+                    lower = (left + 1 - u) * plane[bottom, left] + (u - left) * plane[bottom, right]
+                    out[x] += weights[x] * (upper + (v - top) * (lower - upper) - samples[x])
 
 
 @kernel
@@ -177,25 +191,50 @@ def _row_reach(rows: np.ndarray, reach: np.ndarray) -> None:
 def _splat_boxes(
     columns: np.ndarray, rows: np.ndarray, there: np.ndarray, reach: np.ndarray, wraps: bool, top: int, out: np.ndarray
 ) -> None:
-    """Draw the boxes that meet this band of the target; the nearest wins."""
+    """Draw the boxes that meet this band of the target; the nearest wins.
+
+    Nearly every box is at most 2 by 2, and is drawn by its corners, which a loop that vectorises works out.
+    """
     height, width = out.shape
-    flat = out.reshape(-1)
+    zero, one, spare = np.int32(0), np.int32(1), np.int32(out.size)  # a box that misses the band goes to the spare
+    nearest = np.full(out.size + 1, NOTHING)
+    corners = np.empty(4 * _TILE, np.uint32)
     for y in range(len(there)):
         for tile in range(reach.shape[1]):
             if reach[y, tile, 1] <= top or reach[y, tile, 0] >= top + height:
                 continue
-            for x in range(tile * _TILE, min((tile + 1) * _TILE, there.shape[1])):
-                first_row, stop_row = max(int(np.int16(rows[y, x])) - top, 0), min(int(rows[y, x] >> 16) - top, height)
-                if first_row >= stop_row:
-                    continue
-                first, stop, w = int(np.int16(columns[y, x])), int(columns[y, x] >> 16), there[y, x]
-                if stop_row - first_row == 1 and stop - first == 1 and 0 <= first < width:  # nearly always
-                    at = np.uint64(first_row * width + first)
-                    flat[at] = max(flat[at], w)
-                    continue
-                first = first if wraps else max(first, 0)
-                stop = min(stop, first + width if wraps else width)
-                for row in range(first_row, stop_row):
-                    for column in range(first, stop):
+            part = slice(tile * _TILE, (tile + 1) * _TILE)
+            across, down, depths, larger = columns[y, part], rows[y, part], there[y, part], False
+            for x in range(len(depths)):
+                first, last = np.int32(np.int16(across[x])), np.int32((across[x] >> 16) - one)
+                outside = (first < zero) | (last >= np.int32(width))
+                first, last = max(first, zero), min(last, np.int32(width - 1))
+                high = max(np.int32(np.int16(down[x]) - top), zero)
+                low = np.int32(min(np.int32((down[x] >> 16) - top), np.int32(height)) - one)
+                shown = (first <= last) & (high <= low)
+                larger |= (np.int32(last - first) > one) | (np.int32(low - high) > one) | (outside & wraps)
+                corners[x] = np.int32(high * width + first) if shown else spare
+                corners[_TILE + x] = np.int32(high * width + last) if shown else spare
+                corners[2 * _TILE + x] = np.int32(low * width + first) if shown else spare
+                corners[3 * _TILE + x] = np.int32(low * width + last) if shown else spare
+            for x in range(0 if larger else len(depths)):
+                a, b, c, d, w = (
+                    corners[x],
+                    corners[_TILE + x],
+                    corners[2 * _TILE + x],
+                    corners[3 * _TILE + x],
+                    depths[x],
+                )
+                nearest[a] = max(nearest[a], w)
+                if a != d:
+                    nearest[b], nearest[c], nearest[d] = max(nearest[b], w), max(nearest[c], w), max(nearest[d], w)
+            for x in range(len(depths) if larger else 0):
+                start = int(np.int16(across[x])) if wraps else max(int(np.int16(across[x])), 0)
+                stop = min(int(across[x] >> 16), start + width if wraps else width)
+                for row in range(max(int(np.int16(down[x])) - top, 0), min(int(down[x] >> 16) - top, height)):
+                    for column in range(start, stop):
                         at = np.uint64(row * width + (column % width if wraps else column))
-                        flat[at] = max(flat[at], w)
+                        nearest[at] = max(nearest[at], depths[x])
+    flat = out.reshape(-1)
+    for x in range(len(flat)):
+        flat[x] = nearest[x]

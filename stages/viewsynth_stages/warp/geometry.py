@@ -54,6 +54,13 @@ def transfer_points(
 
     Points behind the target come out as NaN. Points at or past infinity, which MPEG's rigs have, are fine.
     """
+    if source.is_pinhole and target.is_pinhole:  # the same, many times as fast
+        u, v, scale = (
+            a * pixels[:, 0] + b * pixels[:, 1] + (c + d * depth)
+            for a, b, c, d in pixel_transfer(source, target).tolist()
+        )
+        scale = np.where(scale > 1e-9, scale, np.nan)
+        return np.column_stack([u / scale, v / scale]), depth / scale
     pose = relative_pose(source, target)
     direction = source.rays(pixels) @ pose[:, :3].T + depth[:, None] * pose[:, 3]
     landed, scale = target.project(direction @ target.rotation + target.position)

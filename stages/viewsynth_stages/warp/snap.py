@@ -11,6 +11,7 @@ from viewsynth import in_bands, kernel
 _REACH = 6  # pixels either side of a depth edge in which the colour's edge is looked for
 _EDGE_LEVELS = 5
 _LINES = 128  # about this many rows, and as many columns, are measured
+_FEW_EDGES = 30
 _SURE_PEAK, _DOUBTFUL_PEAK = 2.0, 1.3  # contrast on the depth edge, over the mean nearby
 _LIKE = 60.0  # levels of brightness beyond which two pixels are wholly unlike
 _OWN_WEIGHT = 1.5
@@ -30,40 +31,35 @@ class Misfit:
 
 def measure_misfit(depth: np.ndarray, luma: np.ndarray, level: float) -> Misfit:
     """From the profile of colour contrast across the depth edges, which has a sharp peak when the two agree."""
-    profile = np.zeros(2 * _REACH + 1)
-    flat = depth.reshape(-1), luma.reshape(-1), np.float32(_EDGE_LEVELS * level)
-    height, width = depth.shape
-    _add_profiles(*flat, height, width, width, 1, profile)
-    _add_profiles(*flat, width, height, 1, width, profile)
-    if profile.sum() < 1:
+    profiles = np.zeros((2, 2 * _REACH + 1))
+    for down, profile in enumerate(profiles):
+        _add_profiles(depth, luma, np.float32(_EDGE_LEVELS * level), down, profile)
+    both = profiles.sum(0)
+    if both.sum() < 1:
         return Misfit(0.0, 1.0)
-    peak = profile[_REACH : _REACH + 2].max() / profile.mean()  # one pixel outside is within the rim
-    floor = profile.sum() / 50
-    outward = (profile[_REACH + 1 :].sum() + floor) / (profile[:_REACH].sum() + floor)
+    # The worse direction decides, or one long, exact edge such as a letterbox's would vouch for all the others.
+    # A direction with few edges leans on the other.
+    steadied = profiles + both * (_FEW_EDGES / both.sum())
+    peak = (steadied[:, _REACH : _REACH + 2].max(1) / steadied.mean(1)).min()  # one pixel outside is within the rim
+    floor = both.sum() / 50
+    outward = (both[_REACH + 1 :].sum() + floor) / (both[:_REACH].sum() + floor)
     return Misfit(float(np.clip((_SURE_PEAK - peak) / (_SURE_PEAK - _DOUBTFUL_PEAK), 0, 1)), float(outward))
 
 
 @kernel
-def _add_profiles(
-    depth: np.ndarray,
-    luma: np.ndarray,
-    step: float,
-    lines: int,
-    length: int,
-    line_stride: int,
-    stride: int,
-    profile: np.ndarray,
-) -> None:
-    contrast = np.empty(len(profile))
-    for line in range(0, lines, max(1, lines // _LINES)):
-        for along in range(_REACH, length - _REACH - 1):
-            at = line * line_stride + along * stride
-            fall = depth[at] - depth[at + stride]
+def _add_profiles(depth: np.ndarray, luma: np.ndarray, step: float, down: int, profile: np.ndarray) -> None:
+    """Of the edges that are met along a sample of the rows, or with `down`, of the columns."""
+    height, width = depth.shape
+    across, contrast = 1 - down, np.empty(len(profile))
+    for y in range(down * _REACH, height - down * (_REACH + 1), max(1, across * height // _LINES)):
+        for x in range(across * _REACH, width - across * (_REACH + 1), max(1, down * width // _LINES)):
+            fall = depth[y, x] - depth[y + down, x + across]
             if abs(fall) > step:
                 total = 100.0  # so that an edge with no contrast has no say
                 for i in range(len(profile)):
-                    beside = at + (i - _REACH) * (stride if fall > 0 else -stride)
-                    change = np.float64(luma[beside]) - np.float64(luma[beside + stride])
+                    out = i - _REACH if fall > 0 else _REACH - i
+                    row, column = y + out * down, x + out * across
+                    change = np.float64(luma[row, column]) - np.float64(luma[row + down, column + across])
                     contrast[i] = change * change
                     total += contrast[i]
                 for i in range(len(profile)):
