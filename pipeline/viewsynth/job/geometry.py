@@ -79,8 +79,10 @@ def reframed(camera: Camera, size: tuple[int, int] | None) -> Camera:
     if size is None or size == camera.size:
         return camera
     (width, height), zoom = camera.size, max(size[0] / camera.size[0], size[1] / camera.size[1])
-    left, top = (size[0] - 1 - zoom * (width - 1)) / 2, (size[1] - 1 - zoom * (height - 1)) / 2
-    return replace(camera, size=size, K=np.array([[zoom, 0, left], [0, zoom, top], [0, 0, 1]]) @ camera.K)
+    # Cut from a whole number of pixels, so that the source, once resized, has the same lens and warps along rows.
+    whole = camera.resized((round(width * zoom), round(height * zoom)))
+    left, top = (whole.size[0] - size[0]) / 2, (whole.size[1] - size[1]) / 2
+    return replace(camera, size=size, K=np.array([[1, 0, -left], [0, 1, -top], [0, 0, 1]]) @ whole.K)
 
 
 def at_viewpoint(camera: Camera, keys: Viewpoint) -> Camera:

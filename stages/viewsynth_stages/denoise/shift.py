@@ -35,7 +35,7 @@ def _add_up(luma: np.ndarray, columns: np.ndarray, rows: np.ndarray) -> None:
 @kernel
 def _best_lag(present: np.ndarray, other: np.ndarray) -> int:
     reach = len(present) // _FARTHEST
-    middle, best, least = present[reach : len(present) - reach], 0, np.inf
+    middle, best, least = present[reach : len(present) - reach], 0, np.float32(np.inf)
     for lag in range(-reach, reach + 1):
         moved, error = other[reach + lag :], np.float32(0)
         for x in range(len(middle)):

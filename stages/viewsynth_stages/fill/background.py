@@ -10,7 +10,7 @@ from viewsynth import Frame, Stage, View, in_bands, kernel, parameter
 from ..planes import column_and_row, copied, unpacked
 from .parallax import CELLS, parallax_of
 from .rays import STEPS, cast_rays
-from .shore import BROAD, CLOSE, DEPTH, TENSOR, describe_shore
+from .shore import AIM, BROADER, CLOSE, COLUMN, DEPTH, ROW, describe_shore
 
 _SAME_SURFACE = 2.5  # pixels of parallax by which background may be nearer than a hole's far side
 _SHARE_OF_STEP = 0.3  # and, besides that, this share of the way to its near side
@@ -57,9 +57,9 @@ def fill_from_background(view: View, rays: int = 16, structure: int = 4) -> View
     for _ in range(2):
         places = np.flatnonzero(holes)
         shore, hits = cast_rays(holes, places, steps)
-        table = describe_shore(shore, color, depth, structure, pixel)
+        table = describe_shore(shore, color, depth, steps, structure, pixel)
         values = np.empty((len(places), 4), np.float32)
-        in_bands(_blend, len(places), places, hits, shore, table, pairs, pixel, *holes.shape, values, band=8192)
+        in_bands(_blend, len(places), places, hits, table, pairs, pixel, *holes.shape, values, band=4096)
         write_pixels(places, values, depth, *unpacked(color))
         if structure:
             _blur(filled, places, 2 * float(pixel))  # the rays' streaks
@@ -73,7 +73,6 @@ def fill_from_background(view: View, rays: int = 16, structure: int = 4) -> View
 def _blend(
     places: np.ndarray,
     hits: np.ndarray,
-    shore: np.ndarray,
     table: np.ndarray,
     pairs: np.ndarray,
     pixel: float,
@@ -90,35 +89,23 @@ def _blend(
         pair = pairs[np.uint32(y * CELLS) // np.uint32(height), np.uint32(x * CELLS) // np.uint32(width)]
         back, front = np.float32(np.inf), np.float32(-np.inf)
         for sense in range(2):
-            end = hits[sense, n, pair]
-            if end >= 0:
+            end = hits[sense, n, pair] + 1
+            if end:
                 back, front = min(back, table[end, DEPTH]), max(front, table[end, DEPTH])
-        allowed = np.float32(_SAME_SURFACE) * pixel + np.float32(_SHARE_OF_STEP) * max(front - back, zero)
+        strictness = one / (np.float32(_SAME_SURFACE) * pixel + np.float32(_SHARE_OF_STEP) * max(front - back, zero))
         total = z = c0 = c1 = c2 = zero
         for sense in range(2):
             for ray in range(hits.shape[2]):
-                if hits[sense, n, ray] < 0:
-                    continue
-                hit = np.uint64(hits[sense, n, ray])
-                ahead = max((table[hit, DEPTH] - back) / allowed, zero)
-                if ahead >= one:
-                    continue
-                dx, dy = np.float32(shore[hit, 0] - x), np.float32(shore[hit, 1] - y)
-                xx, xy, yy = table[hit, TENSOR], table[hit, TENSOR + 1], table[hit, TENSOR + 2]
-                square = dx * dx + dy * dy
-                # How little the shore's brightness changes along the ray, against all directions.
-                change = (xx * dx * dx + np.float32(2) * xy * dx * dy + yy * dy * dy) / square
-                noise = np.float32(3) + np.float32(0.06) * (xx + yy)
-                aim = (np.float32(0.5) * (xx + yy) + noise) / (change + noise)
-                distance, behind = np.sqrt(square), one - ahead * ahead
-                weight = behind * behind * aim * np.sqrt(aim) / distance
-                weight *= np.float32(_ALONG_PARALLAX) if ray == pair else one
-                broad = weight * distance / (distance + np.float32(_BLURRED_AT))
-                close = weight - broad
+                hit = np.uint64(hits[sense, np.uint64(n), ray] + 1)
+                ahead = min(max((table[hit, DEPTH] - back) * strictness, zero), one)
+                dx, dy = table[hit, COLUMN] - np.float32(x), table[hit, ROW] - np.float32(y)
+                distance, behind = np.sqrt(dx * dx + dy * dy), one - ahead * ahead
+                vote = behind * behind * table[hit, AIM + ray] * (np.float32(_ALONG_PARALLAX) if ray == pair else one)
+                weight, broad = vote / distance, vote / (distance + np.float32(_BLURRED_AT))
                 total, z = total + weight, z + weight * table[hit, DEPTH]
-                c0 += close * table[hit, CLOSE] + broad * table[hit, BROAD]
-                c1 += close * table[hit, CLOSE + 1] + broad * table[hit, BROAD + 1]
-                c2 += close * table[hit, CLOSE + 2] + broad * table[hit, BROAD + 2]
+                c0 += weight * table[hit, CLOSE] + broad * table[hit, BROADER]
+                c1 += weight * table[hit, CLOSE + 1] + broad * table[hit, BROADER + 1]
+                c2 += weight * table[hit, CLOSE + 2] + broad * table[hit, BROADER + 2]
         values[n, 0], values[n, 1], values[n, 2], values[n, 3] = z / total, c0 / total, c1 / total, c2 / total
 
 
@@ -126,7 +113,7 @@ def _blur(view: View, places: np.ndarray, nearer: float) -> None:
     """Blur the colour at `places`, in place, leaving out neighbours that are nearer by more than `nearer`."""
     assert view.depth is not None
     values = np.empty((len(places), 4), np.float32)
-    in_bands(_average, len(places), places, view.depth, *unpacked(view.color), np.float32(nearer), values, band=8192)
+    in_bands(_average, len(places), places, view.depth, *unpacked(view.color), np.float32(nearer), values, band=4096)
     write_pixels(places, values, view.depth, *unpacked(view.color))
 
 
@@ -146,14 +133,17 @@ def _average(
     first, second, third = planes
     for n in range(start, stop):
         x, y = column_and_row(places[n], width)
-        total = c0 = c1 = c2 = 0
-        for row in range(max(y - 1, 0), min(y + 2, height)):
-            for column in range(max(x - 1, 0), min(x + 2, width)):
-                weight = (3 - abs(row - y)) * (3 - abs(column - x)) * (depth[row, column] - depth[y, x] < nearer)
-                total, c0 = total + weight, c0 + weight * first[row, column]
-                c1 += weight * second[row >> down, column >> right]
-                c2 += weight * third[row >> down, column >> right]
-        values[n, 0], values[n, 1], values[n, 2], values[n, 3] = depth[y, x], c0 / total, c1 / total, c2 / total
+        own, total, c0, c1, c2 = depth[y, x], 0, 0, 0, 0
+        for i in range(-1, 2):
+            for j in range(-1, 2):
+                row, column = np.uint64(y + i), np.uint64(x + j)
+                if row < np.uint64(height) and column < np.uint64(width):
+                    weight = (3 - abs(i)) * (3 - abs(j)) * (depth[row, column] - own < nearer)
+                    small = np.uint64(y + i >> down), np.uint64(x + j >> right)
+                    total, c0 = total + weight, c0 + weight * first[row, column]
+                    c1, c2 = c1 + weight * second[small], c2 + weight * third[small]
+        share = np.float32(1) / np.float32(total)
+        values[n, 0], values[n, 1], values[n, 2], values[n, 3] = own, c0 * share, c1 * share, c2 * share
 
 
 @kernel

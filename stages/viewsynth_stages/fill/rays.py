@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from viewsynth import in_bands, kernel
+from viewsynth import kernel
 
 from ..planes import column_and_row
 
@@ -17,42 +17,44 @@ def cast_rays(holes: np.ndarray, places: np.ndarray, steps: np.ndarray) -> tuple
     each step forwards and backwards, or -1 where the ray leaves the picture.
     """
     hits = np.empty((2, len(places), len(steps)), np.int32)
-    in_bands(_cast, 2, holes, places, steps, hits, band=1)
     numbers, flat = np.empty(holes.size, np.uint32), np.empty(min(hits.size, holes.size), np.int32)
-    rows, columns = np.divmod(flat[: _number_shore(hits.reshape(-1), numbers, flat)], np.int32(holes.shape[1]))
+    count = _cast(holes.reshape(-1), holes.shape[1], places, steps, numbers, hits, flat)
+    rows, columns = np.divmod(flat[:count], np.int32(holes.shape[1]))
     return np.column_stack([columns, rows]), hits
 
 
 @kernel
-def _cast(holes: np.ndarray, places: np.ndarray, steps: np.ndarray, hits: np.ndarray, sense: int, _: int) -> None:
-    """A ray that steps onto another hole pixel ends where that one's does, so a hole's width costs nothing."""
-    height, width = holes.shape
-    sign, ends = 1 - 2 * sense, hits[sense]
-    numbers = np.empty((4, width), np.int32)  # of the hole pixels in the last few rows
-    for turn in range(len(places)):
-        n = len(places) - 1 - turn if sense else turn
-        x, y = column_and_row(places[n], width)
-        numbers[y & 3, x] = n
-        for ray in range(len(steps)):
-            column, row = x + sign * steps[ray, 0], y + sign * steps[ray, 1]
-            if not (0 <= column < width and 0 <= row < height):
-                ends[n, ray] = -1
-            elif holes[row, column]:
-                ends[n, ray] = ends[numbers[row & 3, column], ray]
-            else:
-                ends[n, ray] = row * width + column
+def _cast(
+    holes: np.ndarray,
+    width: int,
+    places: np.ndarray,
+    steps: np.ndarray,
+    numbers: np.ndarray,
+    hits: np.ndarray,
+    flat: np.ndarray,
+) -> int:
+    """A ray that steps onto another hole pixel ends where that one's does, so a hole's width costs nothing.
 
-
-@kernel
-def _number_shore(hits: np.ndarray, numbers: np.ndarray, flat: np.ndarray) -> int:
-    """Turn flat indices into numbers from 0, in place, list them in `flat`, and return how many there are."""
-    # A number is valid only if the list confirms it, which saves clearing a table the size of the picture.
+    `numbers` gets each hole pixel's place in `places`, and each shore pixel's in `flat`. Returns the shore's length.
+    """
     count = 0
-    for i in range(len(hits)):
-        hit = hits[i]
-        if hit >= 0:
-            if numbers[hit] >= count or flat[numbers[hit]] != hit:
-                numbers[hit], flat[count] = count, hit
-                count += 1
-            hits[i] = numbers[hit]
+    for sense in range(2):
+        sign, ends = 1 - 2 * sense, hits[sense]
+        for turn in range(len(places)):
+            n = np.uint64(len(places) - 1 - turn if sense else turn)
+            x, _ = column_and_row(places[n], width)
+            numbers[np.uint64(places[n])] = n
+            for ray in range(len(steps)):
+                across = sign * steps[ray, 0]
+                at = np.uint64(places[n] + across + sign * steps[ray, 1] * width)  # a negative one wraps to a huge one
+                if np.uint64(x + across) >= np.uint64(width) or at >= np.uint64(len(holes)):
+                    ends[n, ray] = -1
+                elif holes[at]:
+                    ends[n, ray] = ends[numbers[at], ray]
+                else:
+                    # A number is valid only if the list confirms it, which saves clearing the table.
+                    if numbers[at] >= count or np.uint64(flat[numbers[at]]) != at:
+                        numbers[at], flat[count] = count, at
+                        count += 1
+                    ends[n, ray] = numbers[at]
     return count
