@@ -1,41 +1,21 @@
-"""How long the preview takes to answer, over HTTP, from the request to the last byte of the picture.
+"""How long the preview takes to answer, over HTTP, from the request to the last byte of the picture."""
 
-    python benchmarks/preview.py FOLDER
-
-FOLDER holds one frame of each camera of an MPEG sequence as raw 4:2:0, and a rig.json that names them.
-"""
-
-import argparse
 import itertools
 import json
 import re
 import statistics
 import subprocess
-import sys
 import tempfile
 import time
 import urllib.request
 from pathlib import Path
 
+import click
+from footage import VIEWSYNTH, Footage, sequence_argument, write_job
+
 FRAMES = 64
 DRAG_STEPS = 30
 REPEATS = 5
-
-
-def write_job(data: Path, folder: Path) -> Path:
-    """The frame is repeated, so that the stages with a window have one to read."""
-    rig = json.loads((data / "rig.json").read_text())
-    raw = {"size": rig["size"], "pixel_format": "yuv420p"}
-    cameras, inputs = {}, {}
-    for name, view in zip(("left", "right"), rig["views"], strict=True):
-        for file in view["color"], view["depth"]:
-            (folder / file).write_bytes((data / file).read_bytes() * FRAMES)
-        cameras[name] = {"focal": rig["focal"], "principal_point": [rig["cx"], None], "position": [view["x"], 0, 0]}
-        depth = {"path": view["depth"], "near": rig["near"], "far": rig["far"]}
-        inputs[name] = {"color": {"path": view["color"]} | raw, "depth": depth | raw}
-    job = folder / "job.yaml"
-    job.write_text(json.dumps({"cameras": cameras, "inputs": inputs, "targets": [{"between": list(cameras)}]}))
-    return job
 
 
 def measure(address: str, chain: str) -> dict[str, list[float]]:
@@ -66,19 +46,20 @@ def measure(address: str, chain: str) -> dict[str, list[float]]:
     }
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("folder", type=Path)
-    parser.add_argument("--presets", nargs="+", default=["fast", "default"])
-    arguments = parser.parse_args()
+@click.command()
+@sequence_argument
+@click.argument("presets", nargs=-1)
+def main(sequence: Path, presets: tuple[str, ...]) -> None:
+    """Time the preview of a clip made from the frame in SEQUENCE, with PRESETS, or else fast and default."""
     with tempfile.TemporaryDirectory() as scratch:
-        job = write_job(arguments.folder, Path(scratch))
-        command = [sys.executable, "-m", "viewsynth", "preview", str(job), "--no-browser"]
+        footage, folder = Footage(sequence), Path(scratch)
+        job = write_job(folder, footage.job([footage.raw(folder, view, FRAMES) for view in (0, 1)]))
+        command = [*VIEWSYNTH, "preview", job, "--no-browser"]
         with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as server:
             try:
                 address = re.search(r"http\S+", server.stdout.readline())[0]
                 print(f"{'milliseconds':34}{'median':>8}{'worst':>8}")
-                for chain in arguments.presets:
+                for chain in presets or ("fast", "default"):
                     for task, times in measure(address, chain).items():
                         print(f"{chain:10}{task:24}{statistics.median(times):8.0f}{max(times):8.0f}")
             finally:

@@ -173,12 +173,16 @@ def trace(start: np.ndarray, way: np.ndarray, balls: np.ndarray, normal: np.ndar
 
 
 @compiled
-def cast(eye: np.ndarray, balls: np.ndarray, phase: float) -> tuple[np.ndarray, np.ndarray]:
-    """Linear RGB from 3 by 3 rays a pixel, and the Z of the middle ray. Each ray sees another part of the lamp."""
+def cast(eye: np.ndarray, balls: np.ndarray, phase: float, pan: float) -> tuple[np.ndarray, np.ndarray]:
+    """Linear RGB from 3 by 3 rays a pixel, and the Z of the middle ray. Each ray sees another part of the lamp.
+
+    The camera is turned `pan` radians to the right.
+    """
     light, depth = np.zeros((HEIGHT, WIDTH, 3)), np.empty((HEIGHT, WIDTH))
     way, point, to_lamp, normal, unused = np.ones(3), np.empty(3), np.empty(3), np.empty(3), np.empty(3)
     for row, column, i, j in np.ndindex(HEIGHT, WIDTH, 3, 3):
-        way[0] = (column + (j - 1) / 3 - (WIDTH - 1) / 2) / FOCAL
+        across = (column + (j - 1) / 3 - (WIDTH - 1) / 2) / FOCAL
+        way[0], way[2] = across * np.cos(pan) + np.sin(pan), np.cos(pan) - across * np.sin(pan)
         way[1] = (row + (i - 1) / 3 - (HEIGHT - 1) / 2) / FOCAL
         reach, material = trace(eye, way, balls, normal)
         if i == j == 1:
@@ -200,7 +204,7 @@ def film(position: Iterable[float]) -> tuple[np.ndarray, np.ndarray]:
     """Every frame's linear RGB, and its depth as a share of the way from FAR to NEAR in inverse depth."""
     phases = 2 * np.pi * np.arange(FRAMES) / FRAMES
     with ThreadPoolExecutor() as pool:
-        frames = pool.map(cast, repeat(np.array(position, float)), map(spheres, phases), phases)
+        frames = pool.map(cast, repeat(np.array(position, float)), map(spheres, phases), phases, repeat(0.0))
         light, depth = zip(*frames, strict=True)
     return np.array(light, np.float32), ((1 / np.array(depth) - 1 / FAR) / (1 / NEAR - 1 / FAR)).astype(np.float32)
 

@@ -90,6 +90,15 @@ class Middlebury:
         return np.ascontiguousarray(picture[:rows, :columns])
 
 
+def bayer_sites(shape: tuple[int, ...]) -> np.ndarray:
+    """Of an RGGB mosaic: 0 at red, 1 at green and 2 at blue."""
+    return (np.indices(shape[:2]) % 2).sum(0)
+
+
+def mosaic_of(rgb: np.ndarray) -> np.ndarray:
+    return np.choose(bayer_sites(rgb.shape), rgb.transpose(2, 0, 1))
+
+
 def psnr(result: np.ndarray, truth: np.ndarray) -> float:
     """In dB, of 8-bit levels."""
     return float(10 * np.log10(255**2 / np.mean((np.asarray(result, float) - truth) ** 2)))

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import cv2
 import numpy as np
-from datasets import members, print_table, psnr, read_rgb
+from datasets import bayer_sites, members, mosaic_of, print_table, psnr, read_rgb
 
 import viewsynth
 
@@ -25,7 +25,7 @@ def run(data: Path) -> None:
         "`demosaic.residual`": _stage("demosaic.residual"),
     }
     rows = {
-        name: [np.mean([psnr(method(_mosaic(rgb))[INSIDE], rgb[INSIDE]) for rgb in pictures]) for pictures in sets]
+        name: [np.mean([psnr(method(mosaic_of(rgb))[INSIDE], rgb[INSIDE]) for rgb in pictures]) for pictures in sets]
         for name, method in methods.items()
     }
     print_table(["Colour PSNR, dB", *SETS.values()], rows)
@@ -35,18 +35,9 @@ def _stage(name: str, **parameters: int) -> Callable[[np.ndarray], np.ndarray]:
     return lambda mosaic: viewsynth.apply(name, mosaic, bayer="RGGB", **parameters).color.to_array()
 
 
-def _sites(shape: tuple[int, ...]) -> np.ndarray:
-    """0 at red, 1 at green and 2 at blue."""
-    return (np.indices(shape[:2]) % 2).sum(0)
-
-
-def _mosaic(rgb: np.ndarray) -> np.ndarray:
-    return np.choose(_sites(rgb.shape), rgb.transpose(2, 0, 1))
-
-
 def _adams_hamilton(mosaic: np.ndarray) -> np.ndarray:
     """Interpolate along the smoother of two directions, corrected by a known colour's second derivative."""
-    m, sites = mosaic.astype(float), _sites(mosaic.shape)
+    m, sites = mosaic.astype(float), bayer_sites(mosaic.shape)
 
     def along(guide: np.ndarray, reach: int, way: tuple[int, int]) -> tuple[np.ndarray, np.ndarray]:
         ahead, behind = (np.roll(m, np.multiply(way, k), (0, 1)) for k in (1, -1))

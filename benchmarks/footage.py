@@ -1,0 +1,118 @@
+"""Clips of any length made from one real frame of an MPEG sequence, and the cost of a command that renders them."""
+
+import json
+import os
+import subprocess
+import sys
+import time
+from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import av
+import click
+import cv2
+import numpy as np
+
+VIEWSYNTH = [sys.executable, "-m", "viewsynth"]
+NAMES = "left", "right"
+
+# The folder holds a frame of colour and of depth from each of two cameras, as raw 8-bit 4:2:0, and a rig.json with
+# size, focal, cx, near, far and views: for each camera, the files `color` and `depth` and the position `x`.
+sequence_argument = click.argument("sequence", type=click.Path(exists=True, file_okay=False, path_type=Path))
+
+
+class Footage:
+    def __init__(self, folder: Path, zoom: int = 1) -> None:
+        self.folder, self.zoom = folder, zoom
+        self.rig = json.loads((folder / "rig.json").read_text())
+        self.size = [side * zoom for side in self.rig["size"]]
+
+    def planes(self, view: int, kind: str) -> list[np.ndarray]:
+        width, height = self.rig["size"]
+        samples = np.fromfile(self.folder / self.rig["views"][view][kind], np.uint8)
+        luma, chroma = samples[: width * height].reshape(height, -1), samples[width * height :]
+        method = cv2.INTER_CUBIC if kind == "color" else cv2.INTER_NEAREST
+        planes = luma, *chroma.reshape(2, height // 2, -1)
+        return [cv2.resize(plane, None, fx=self.zoom, fy=self.zoom, interpolation=method) for plane in planes]
+
+    def frames(self, view: int, kind: str, count: int) -> Iterator[np.ndarray]:
+        """Packed 4:2:0 frames. The picture rolls downwards, so that no two are alike."""
+        planes = self.planes(view, kind)
+        for n in range(count):
+            rolled = [np.roll(plane, step * n, 0).ravel() for plane, step in zip(planes, (2, 1, 1), strict=True)]
+            yield np.concatenate(rolled).reshape(-1, self.size[0])
+
+    def raw(self, folder: Path, view: int, count: int) -> dict[str, Any]:
+        """Write one camera's clips as raw YUV, and return the job's input for them."""
+        files = {}
+        for kind in "color", "depth":
+            path = write_raw(folder / f"{kind}{view}.yuv", self.frames(view, kind, count))
+            files[kind] = {"path": path, "size": self.size}
+        return {"color": files["color"], "depth": files["depth"] | self.depth_range}
+
+    def h264(self, folder: Path, view: int, count: int) -> dict[str, Any]:
+        """The same, as H.264."""
+        color, depth = (
+            write_h264(folder / f"{kind}{view}.mp4", self.frames(view, kind, count), self.size)
+            for kind in ("color", "depth")
+        )
+        return {"color": color, "depth": {"path": depth, "range": "full"} | self.depth_range}
+
+    @property
+    def depth_range(self) -> dict[str, float]:
+        return {key: self.rig[key] for key in ("near", "far")}
+
+    def job(self, inputs: Sequence[dict[str, Any]], **keys: Any) -> dict[str, Any]:
+        """A job that renders the camera halfway between the two, unless `keys` say otherwise."""
+        lens = {"focal": self.rig["focal"] * self.zoom, "principal_point": [self.rig["cx"] * self.zoom, None]}
+        cameras = {
+            name: lens | {"position": [view["x"], 0, 0]} for name, view in zip(NAMES, self.rig["views"], strict=True)
+        }
+        named = dict(zip(NAMES, inputs, strict=False))
+        return {"cameras": cameras, "inputs": named, "targets": [{"between": NAMES}], "outputs": ["out.yuv"]} | keys
+
+
+def write_raw(path: Path, frames: Iterable[np.ndarray]) -> str:
+    with path.open("wb") as file:
+        file.writelines(frame.tobytes() for frame in frames)
+    return str(path)
+
+
+def write_h264(path: Path, frames: Iterable[np.ndarray], size: Sequence[int]) -> str:
+    with av.open(str(path), "w") as container:
+        stream = container.add_stream("libx264", 30, {"crf": "18", "preset": "veryfast"})
+        stream.width, stream.height = size
+        for frame in frames:
+            container.mux(stream.encode(av.VideoFrame.from_ndarray(frame, "yuv420p")))
+        container.mux(stream.encode())
+    return str(path)
+
+
+def write_job(folder: Path, job: dict[str, Any]) -> str:
+    (folder / "job.yaml").write_text(json.dumps(job))
+    return str(folder / "job.yaml")
+
+
+class Cost(NamedTuple):
+    seconds: float
+    mebibytes: float  # peak resident
+
+
+def cost(command: Sequence[str], **environment: str) -> Cost:
+    start = time.perf_counter()
+    with subprocess.Popen(
+        command, env=os.environ | environment, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True
+    ) as process:
+        said = process.stderr.read()
+        _, status, usage = os.wait4(process.pid, 0)
+    if status:
+        raise click.ClickException(said)
+    return Cost(time.perf_counter() - start, usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10))
+
+
+def seconds_a_frame(command: Sequence[str], frames: int, repeats: int = 3) -> float:
+    """The median for a command that takes `--frames`, less the time that it needs to start and make one frame."""
+    one, whole = [*command, "--frames", "0:1"], [*command, "--frames", f"0:{frames}"]
+    cost(whole)  # compiles the kernels
+    return float(np.median([cost(whole).seconds - cost(one).seconds for _ in range(repeats)])) / (frames - 1)

@@ -1,0 +1,120 @@
+"""What whole commands cost, as a user feels it."""
+
+import tempfile
+import time
+from collections.abc import Iterator
+from pathlib import Path
+
+import av
+import click
+import cv2
+import numpy as np
+from footage import VIEWSYNTH, Footage, cost, seconds_a_frame, sequence_argument, write_job, write_raw
+from papers.datasets import mosaic_of, print_table
+
+Figures = Iterator[tuple[str, float]]
+
+
+def presets(sequence: Path, folder: Path) -> Figures:
+    footage = Footage(sequence)
+    left, right = (footage.raw(folder, view, 60) for view in (0, 1))
+    for preset, frames in ("fast", 60), ("default", 60), ("best", 12):
+        for name, inputs in ("one view", [left]), ("two views", [left, right]):
+            job = write_job(folder, footage.job(inputs, chain=preset, input_frames=frames))
+            yield f"`{preset}`, {name}, frames a second", 1 / seconds_a_frame([*VIEWSYNTH, "run", job], frames)
+
+
+def stereo(sequence: Path, folder: Path, frames: int = 120) -> Figures:
+    files, output = Footage(sequence).h264(folder, 0, frames), folder / "sbs.mp4"
+    inputs = files["color"], files["depth"]["path"]
+    command = [*VIEWSYNTH, "render", "--color", inputs[0], "--depth", inputs[1], "-o", str(output)]
+    for preset in "default", "fast":
+        seconds = seconds_a_frame([*command, "--preset", preset], frames)
+        yield f"H.264 to side-by-side H.264, `{preset}`, frames a second", 1 / seconds
+    cost([*command, "--preset", "fast", "-o", str(folder / "sbs.yuv")])
+    bare = np.median([_only_coding(inputs, folder / "sbs.yuv", output) for _ in range(3)]) / frames
+    yield "Only decoding and encoding those frames, frames a second", 1 / bare
+    yield "`fast` over only coding", seconds / bare
+
+
+def _only_coding(inputs: tuple[str, str], rendered: Path, output: Path) -> float:
+    """Seconds to decode the inputs and encode the rendered frames, with the encoder's settings in a job."""
+    start = time.perf_counter()
+    with av.open(inputs[0]) as color, av.open(inputs[1]) as depth, av.open(str(output), "w") as container:
+        source = color.streams.video[0]
+        stream = container.add_stream("libx264", 30, {"crf": "18", "preset": "veryfast"})
+        stream.width, stream.height = 2 * source.width, source.height
+        source.thread_type = depth.streams.video[0].thread_type = stream.thread_type = "AUTO"
+        frames = np.memmap(rendered, np.uint8, "r").reshape(-1, source.height * 3 // 2, stream.width)
+        for _, _, frame in zip(color.decode(video=0), depth.decode(video=0), frames, strict=True):
+            container.mux(stream.encode(av.VideoFrame.from_numpy_buffer(frame, "yuv420p")))
+        container.mux(stream.encode())
+    return time.perf_counter() - start
+
+
+def sensor(sequence: Path, folder: Path, frames: int = 20) -> Figures:
+    footage, random = Footage(sequence), np.random.default_rng(0)
+    width, height = footage.size
+    mosaics = (mosaic_of(cv2.cvtColor(frame, cv2.COLOR_YUV2RGB_I420)) for frame in footage.frames(0, "color", frames))
+    small = (frame[:height:4, ::4] for frame in footage.frames(0, "depth", frames))
+    noisy = (np.uint8(np.clip(random.normal(levels, 4), 0, 255)) for levels in small)
+    color = {"path": write_raw(folder / "mosaic.gray", mosaics), "size": footage.size, "bayer": "RGGB"}
+    depth = {"path": write_raw(folder / "small.gray", noisy), "size": [width // 4, height // 4]} | footage.depth_range
+    source = {"color": color | {"pixel_format": "gray"}, "depth": depth | {"pixel_format": "gray"}}
+    for preset in "fast", "default":
+        seconds = seconds_a_frame([*VIEWSYNTH, "run", write_job(folder, footage.job([source], chain=preset))], frames)
+        yield f"A mosaic with noisy quarter-size depth, `{preset}`, frames a second", 1 / seconds
+
+
+def quilt(sequence: Path, folder: Path, frames: int = 10) -> Figures:
+    footage = Footage(sequence)
+    row = {"row": {"views": 48, "size": [420, 560]}}
+    job = footage.job([footage.raw(folder, 0, frames)], targets=[row], outputs=[{"path": "q.yuv", "layout": "quilt"}])
+    for preset in "fast", "default":
+        seconds = seconds_a_frame([*VIEWSYNTH, "run", write_job(folder, job | {"chain": preset})], frames)
+        yield f"A quilt of 48 views of 420x560, `{preset}`, frames a second", 1 / seconds
+
+
+def size(sequence: Path, folder: Path, frames: int = 30) -> Figures:
+    for preset in "fast", "default":
+        seconds = []
+        for footage in Footage(sequence), Footage(sequence, zoom=2):
+            job = footage.job([footage.raw(folder, view, frames) for view in (0, 1)], chain=preset)
+            seconds.append(seconds_a_frame([*VIEWSYNTH, "run", write_job(folder, job)], frames))
+        yield f"Four times the pixels, `{preset}`, times as long", seconds[1] / seconds[0]
+
+
+def length(sequence: Path, folder: Path, frames: int = 100) -> Figures:
+    footage = Footage(sequence)
+    job = footage.job([footage.h264(folder, 0, 10 * frames)], outputs=["out.mp4"])
+    command = [*VIEWSYNTH, "run", write_job(folder, job), "--set"]
+    _, one, short, long = (cost([*command, f"input_frames={count}"]) for count in (10, 1, frames, 10 * frames))
+    yield f"{10 * frames} frames over {frames}, time", (long.seconds - one.seconds) / (short.seconds - one.seconds)
+    yield f"{10 * frames} frames over {frames}, peak memory", long.mebibytes / short.mebibytes
+
+
+def start(sequence: Path, folder: Path) -> Figures:
+    footage = Footage(sequence)
+    yield "`--help`, seconds", np.median([cost([*VIEWSYNTH, "--help"]).seconds for _ in range(5)])
+    inputs = [footage.raw(folder, view, 1) for view in (0, 1)]
+    for preset in "fast", "default", "best":
+        command = [*VIEWSYNTH, "run", write_job(folder, footage.job(inputs, chain=preset))]
+        for run in "first run", "later runs":
+            yield f"One frame, `{preset}`, {run}, seconds", cost(command, NUMBA_CACHE_DIR=str(folder / preset)).seconds
+
+
+TASKS = {task.__name__: task for task in (presets, stereo, sensor, quilt, size, length, start)}
+
+
+@click.command()
+@sequence_argument
+@click.argument("tasks", nargs=-1, type=click.Choice(list(TASKS)))
+def main(sequence: Path, tasks: tuple[str, ...]) -> None:
+    """Time TASKS, or all, on clips made from the frame in SEQUENCE. Rates leave out start-up."""
+    for task in tasks or TASKS:
+        with tempfile.TemporaryDirectory() as folder:
+            print_table([task, ""], {name: [figure] for name, figure in TASKS[task](sequence, Path(folder))})
+
+
+if __name__ == "__main__":
+    main()
