@@ -93,4 +93,4 @@ def _describe(
         for ray in range(len(directions)):
             dx, dy = directions[ray, 0], directions[ray, 1]
             aim = (np.float32(0.5) * (xx + yy) + noise) / (xx * dx * dx + xy * dx * dy + yy * dy * dy + noise)
-            out[AIM + ray] = aim * np.sqrt(aim)
+            out[AIM + ray] = aim * aim
