@@ -102,6 +102,11 @@ class Picture:
             planes.append(plane)
         return cls(tuple(planes), format)
 
+    @classmethod
+    def from_rgb(cls, rgb: np.ndarray, format: ColorFormat) -> "Picture":
+        """From full-range RGB at the bit depth of `format`, into that format; the inverse of `to_rgb`."""
+        return cls.from_array(rgb, _full_rgb(format)).converted(format)
+
     @property
     def size(self) -> tuple[int, int]:
         """Width and height."""
@@ -122,7 +127,7 @@ class Picture:
 
     def to_rgb(self) -> np.ndarray:
         """Full-range RGB, (rows, columns, 3), at the picture's own bit depth."""
-        return self.converted(replace(self.format, model="rgb", subsampling=(1, 1), full_range=True)).to_array()
+        return self.converted(_full_rgb(self.format)).to_array()
 
     def luma(self) -> np.ndarray:
         """Brightness as uint8, to guide a filter or find edges. It may be a plane of the picture itself."""
@@ -146,6 +151,10 @@ class Picture:
         return Picture.from_array(
             cv2.transform(samples if in_whole_numbers else samples.astype(np.float32), affine), format
         )
+
+
+def _full_rgb(format: ColorFormat) -> ColorFormat:
+    return replace(format, model="rgb", subsampling=(1, 1), full_range=True)
 
 
 def _from_gray(plane: np.ndarray, peak: int, format: ColorFormat) -> tuple[np.ndarray, ...]:

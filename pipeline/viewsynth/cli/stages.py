@@ -1,5 +1,6 @@
 """`viewsynth stages`."""
 
+import json
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -11,14 +12,21 @@ from .options import plugin_option
 
 @click.command()
 @click.argument("name", required=False)
+@click.option("--schema", is_flag=True, help="Print a job file's JSON Schema, with every stage in it, for an editor.")
 @plugin_option
-def stages(name: str | None, plugins: Sequence[Path]) -> None:
+def stages(name: str | None, schema: bool, plugins: Sequence[Path]) -> None:
     """List the stages, or describe one and its parameters."""
     from ..reference import parameters, summary, traits
     from ..registry import Registry
 
     registry, text = Registry(plugins), click.HelpFormatter(max_width=120)
-    if name:
+    if schema:
+        from ..job import job_schema
+
+        if name:
+            raise InputError(f"--schema covers every stage. Leave out '{name}'.")
+        text.write(json.dumps(job_schema(registry), indent=1) + "\n")
+    elif name:
         stage = registry.get(name)
         text.write_text(f"{name}: {summary(stage)}\n\n{traits(stage)}")
         if declared := parameters(stage):

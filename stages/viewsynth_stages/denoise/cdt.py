@@ -19,7 +19,7 @@ _WIDE_SIGMA = 0.4  # its depth sigma, as a share of the noise's
 
 
 class Cdt(Stage):
-    """Removes noise from depth, trusting colour only where its edges agree with depth's (Kim 2012).
+    """Remove noise from depth, trusting colour only where its edges agree with depth's (Kim 2012).
 
     By default it measures the noise, adapts to it, and passes clean depth on untouched. The paper's own filter is
     `{passes: 1, radius: 5, sigma_space: 2, sigma_color: 0.1, sigma_depth: 0.1}`.

@@ -17,7 +17,7 @@ _ANY_COLOR = (1e4, 0.0)
 
 
 class Guided(Upsampler):
-    """Enlarges depth with its edges on the colour's, after removing its noise and filling its gaps."""
+    """Enlarge depth with its edges on the colour's, after removing its noise and filling its gaps."""
 
     rounds: int = parameter(4, "Rounds of refinement at each doubling of size.", minimum=1, maximum=32)
     sharpen: bool = parameter(

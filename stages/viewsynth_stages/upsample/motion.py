@@ -13,7 +13,7 @@ _CLEAR_EDGE = 100
 
 
 class Motion(Upsampler):
-    """Enlarges depth with a joint bilateral filter that is stricter on moving colour edges (Oh 2015)."""
+    """Enlarge depth with a joint bilateral filter that is stricter on moving colour edges (Oh 2015)."""
 
     maps = ("motion_edges",)
 

@@ -8,14 +8,14 @@ from .base import Upsampler, bicubic, nearest
 
 
 class Nearest(Upsampler):
-    """Enlarges depth to the colour's size by repeating its pixels."""
+    """Enlarge depth to the colour's size by repeating its pixels."""
 
     def enlarged(self, depth: np.ndarray, view: View, frame: Frame) -> np.ndarray:
         return nearest(depth, view.color.size)
 
 
 class Bicubic(Upsampler):
-    """Enlarges depth to the colour's size by bicubic interpolation."""
+    """Enlarge depth to the colour's size by bicubic interpolation."""
 
     def enlarged(self, depth: np.ndarray, view: View, frame: Frame) -> np.ndarray:
         return bicubic(depth, view.color.size)

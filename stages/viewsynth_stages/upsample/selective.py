@@ -18,7 +18,7 @@ _WINDOW = np.array([(0, 0), (-1, -1), (-1, 0), (-1, 1), (0, -1), (0, 1), (1, -1)
 
 
 class Selective(Upsampler):
-    """Enlarges depth by picking among bicubic neighbours, weighted by colour or, in texture, by depth (Shin 2017)."""
+    """Enlarge depth by picking among bicubic neighbours, weighted by colour or, in texture, by depth (Shin 2017)."""
 
     maps = ("texture_test",)
 

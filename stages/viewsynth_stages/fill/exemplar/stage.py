@@ -19,7 +19,7 @@ _DETAIL_LIMIT = 6 / 255  # of the peak: more is an edge, which in the wrong plac
 
 
 class Exemplar(Stage):
-    """Fills holes with patches copied from the background, continuing its edges and texture (Ahn and Kim 2011)."""
+    """Fill holes with patches copied from the background, continuing its edges and texture (Ahn and Kim 2011)."""
 
     needs = ("holes",)
 

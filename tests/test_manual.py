@@ -1,0 +1,95 @@
+"""The manual's commands run, its links lead somewhere, and its generated pages are current."""
+
+import json
+import os
+import re
+import runpy
+import subprocess
+import sys
+from pathlib import Path
+
+import jsonschema
+import pytest
+import yaml
+
+from command_kit import command, files_in
+
+ROOT = Path(__file__).resolve().parents[1]
+DOCS = ROOT / "docs"
+PAGES = [ROOT / "README.md", *sorted(DOCS.rglob("*.md"))]
+
+
+def blocks(page):
+    return re.findall(r"^```(\w+)\n(.*?)^```", page.read_text(encoding="utf-8"), re.DOTALL | re.MULTILINE)
+
+
+def follow(page, folder):
+    """Type a page's commands, and save each block whose first line names a file."""
+    script = []
+    for language, text in blocks(page):
+        named = re.match(r"# (\S+)\n", text)
+        script.append(text if language == "sh" else f"cat > {named[1]} <<'END'\n{text}END")
+    installed = folder / "installed"  # and not into the environment of the tests, nor from the network
+    environment = {
+        "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}",
+        "PYTHONPATH": str(installed),
+        "PIP_TARGET": str(installed),
+        "PIP_NO_DEPS": "1",
+        "PIP_NO_INDEX": "1",
+        "PIP_NO_BUILD_ISOLATION": "0",  # which is how pip spells "on"
+    }
+    done = subprocess.run(
+        ["bash", "-ec", "\n".join(script)], cwd=folder, env=os.environ | environment, capture_output=True, text=True
+    )
+    assert done.returncode == 0, done.stderr
+    return done.stdout, set(files_in(folder / "viewsynth-demo"))
+
+
+def test_the_stereo_tutorial(tmp_path):
+    _, files = follow(DOCS / "tutorials" / "stereo.md", tmp_path)
+    assert {"room_LRF_Full_SBS.mp4", "try.png", "orbit.webp", "room_qs8x6a0.75.png", "mine.mp4"} <= files
+
+
+def test_the_camera_path_tutorial(tmp_path):
+    said, files = follow(DOCS / "tutorials" / "camera-path.md", tmp_path)
+    assert {"out/flight.mp4", "out/difference.mp4", "out/holes.png"} <= files
+    assert float(re.search(r"mean\s+([\d.]+)", said)[1]) > 33
+
+
+def test_the_plugin_tutorial(tmp_path):
+    said, files = follow(DOCS / "tutorials" / "plugin.md", tmp_path)
+    assert {"out/fog.png", "out/dusk.mp4"} <= files and "half of the light" in said
+
+
+def test_the_python_pages_examples(tmp_path, monkeypatch):
+    command("demo", tmp_path, "--frames", "0:1", check=True)
+    monkeypatch.chdir(tmp_path)
+    names = {}
+    for language, text in blocks(DOCS / "python.md"):
+        exec(text if language == "python" else "", names)
+    assert names["paths"] == [tmp_path / "out" / "held_out.mp4"] and names["rgb"].shape == (360, 640, 3)
+    assert names["filled"].holes.any() and names["filled"].unfilled is None
+
+
+def test_the_generated_pages_are_current():
+    for name, text in runpy.run_path(str(DOCS / "generate.py"))["pages"]().items():
+        assert (DOCS / name).read_text(encoding="utf-8") == text, f"docs/{name} is out of date: run make docs"
+
+
+def test_the_schema_takes_the_sample_jobs_and_refuses_a_slip():
+    schema = json.loads(command("stages", "--schema").stdout)
+    for path in (ROOT / "samples" / "room").glob("*.yaml"):
+        job = yaml.safe_load(path.read_text(encoding="utf-8"))
+        jsonschema.validate(job, schema)
+    with pytest.raises(jsonschema.ValidationError):
+        jsonschema.validate(job | {"chain": [{"warp": {"widen": 99}}]}, schema)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for path, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")):
+        target = page.parent / path if path else page
+        assert target.exists(), path
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8"), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", text).lower().replace(" ", "-") for text in headings]
