@@ -22,16 +22,21 @@ class _Progress:
 
     def __init__(self, show: Callable[[int, int, str], None]) -> None:
         self.show = show
-        self.total = self.done = self.saved = 0
+        self.total = self.done = self.untimed = 0
+        self.has_advanced = False
         self.start = time.monotonic()
 
     def begin(self, total: int, saved: int) -> None:
-        self.total, self.done, self.saved, self.start = total, saved, saved, time.monotonic()
+        self.total, self.done, self.untimed, self.start = total, saved, saved, time.monotonic()
         self.show(saved, total, "")
 
     def advance(self, frames: int) -> None:
         self.done += frames
-        rate = (self.done - self.saved) / max(time.monotonic() - self.start, 1e-6)
+        is_first, self.has_advanced = not self.has_advanced, True
+        if is_first and frames == 1:  # it waited for kernels to load and windows to fill, so says nothing of the pace
+            self.untimed, self.start = self.done, time.monotonic()
+            return self.show(self.done, self.total, "measuring the pace")
+        rate = (self.done - self.untimed) / max(time.monotonic() - self.start, 1e-6)
         left = timedelta(seconds=round((self.total - self.done) / rate))
         self.show(self.done, self.total, f"{rate:.1f} fps, {left} left")
 

@@ -8,7 +8,7 @@ import numpy as np
 from viewsynth import Camera, InputError, in_bands, kernel
 
 from .geometry import transfer_points
-from .merge import NOTHING, Surface
+from .merge import NOTHING, Surface, band_rows
 from .transfer import LOST, Transfer
 
 _TILE = 64  # columns of a source row that share one record of which target rows they reach
@@ -43,7 +43,7 @@ class FreeProjection:
             _cover(depth, vs, *rules, *lone[::-1], np.float32(1e12), self.boxes[1, top:bottom])
             _row_reach(self.boxes[1, top:bottom], self.reach[top:bottom])
 
-        in_bands(band, height, band=32)
+        in_bands(band, height, band=band_rows(width))
 
     def splat(self, top: int, out: np.ndarray) -> None:
         _splat_boxes(self.boxes[0], self.boxes[1], self.there, self.reach, self.wraps, top, out)

@@ -9,6 +9,7 @@ import numpy as np
 from viewsynth import ColorFormat, Picture, in_bands, kernel
 
 NOTHING = np.float32(-1e30)  # the inverse depth where a source shows nothing: behind everything
+_BAND_PIXELS = 65536
 
 
 @dataclass(frozen=True)
@@ -33,6 +34,11 @@ class Projection(Protocol):
 
     def land(self, pixels: np.ndarray, depth: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Where source pixels at these inverse depths land, their inverse depth there, and their size, at least 1."""
+
+
+def band_rows(width: int) -> int:
+    """An even number of rows: few enough to stay in the cache, and enough to outweigh the cost of the calls."""
+    return 2 * max(_BAND_PIXELS // (2 * width), 4)
 
 
 def merge(
@@ -61,7 +67,7 @@ def merge(
         for total, part, step, empty in zip(sums, parts, steps, black, strict=True):
             _store(total, holes[top:bottom], *step, np.float32(empty), np.float32(format.peak), part)
 
-    in_bands(band, size[1], band=16)
+    in_bands(band, size[1], band=band_rows(size[0]))
     return Picture(tuple(planes), format), depth, holes
 
 
