@@ -204,7 +204,8 @@ def _splat_boxes(
             if reach[y, tile, 1] <= top or reach[y, tile, 0] >= top + height:
                 continue
             part = slice(tile * _TILE, (tile + 1) * _TILE)
-            across, down, depths, larger = columns[y, part], rows[y, part], there[y, part], np.False_
+            across, down, depths = columns[y, part], rows[y, part], there[y, part]
+            larger: Any = False
             for x in range(len(depths)):
                 first, last = np.int32(np.int16(across[x])), np.int32((across[x] >> 16) - one)
                 outside = (first < zero) | (last >= np.int32(width))
