@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from viewsynth import InputError
-from viewsynth.job import SourceFacts, build_rig, parse_job
+from viewsynth.job import Rig, SourceFacts, parse_job
 from viewsynth.registry import Registry
 
 ONE_INPUT = {"a": {"color": "a.mp4", "depth": "a_depth.mp4"}}
@@ -25,7 +25,7 @@ def job_of(folder=".", overrides=(), **keys):
 
 
 def rig_of(job, **source):
-    return build_rig(job, dict.fromkeys(job.inputs, facts(**source)))
+    return Rig(job, dict.fromkeys(job.inputs, facts(**source)))
 
 
 def seen_at(camera, point):

@@ -60,6 +60,9 @@ def test_one_file_a_frame_is_taken_in_order_of_number(tmp_path):
         job = job_of(tmp_path, cameras={"a": {"poses": pattern}})
         assert [rig_of(job, frames=3).sources(n)["a"].position[0] for n in range(3)] == [9, 10, 11]
         assert len(job.files) == 3
+    (tmp_path / "f10.pose.txt").unlink()  # or else every later pose would go with the wrong frame
+    with refused("f10.pose.txt is missing"):
+        job_of(tmp_path, cameras={"a": {"poses": "f%d.pose.txt"}})
 
 
 def test_poses_start_with_the_colour_and_must_be_as_many_as_its_frames(moving):

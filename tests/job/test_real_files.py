@@ -6,7 +6,7 @@ import pytest
 
 import viewsynth
 from job_support import facts, registry
-from viewsynth.job import build_rig, load_job
+from viewsynth.job import Rig, load_job
 from viewsynth.job.camera_files import read_cameras
 from viewsynth.job.model import CameraFileSpec, PosesSpec
 from viewsynth.job.pose_files import read_poses
@@ -67,7 +67,7 @@ def test_every_sample_of_every_format_loads(real_data):
             counts[path.name] = read_poses(PosesSpec(path=path)).count(0)
         elif path.name.startswith("ViewSynthesis") or "InputCameraNames" in path.read_text():
             job = load_job(path, [*stand_ins.get(path.name, []), "chain=[]"], registry())
-            rig = build_rig(job, {name: facts(spec.color.size) for name, spec in job.inputs.items()})
+            rig = Rig(job, {name: facts(spec.color.size) for name, spec in job.inputs.items()})
             counts[path.name] = len(rig.targets(0))
         else:
             entries = read_cameras(CameraFileSpec(path=path)).entries

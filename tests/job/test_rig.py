@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from job_support import behind, facts, job_of, refused, rig_of, seen_at
 from viewsynth import Camera
-from viewsynth.job import SourceFacts, build_rig
+from viewsynth.job import Rig, SourceFacts
 from viewsynth.job.geometry import from_quaternion, to_quaternion
 
 TWO_INPUTS = {"a": {"color": "a.mp4", "depth": "ad.mp4"}, "b": {"color": "b.mp4", "depth": "bd.mp4"}}
@@ -62,9 +62,9 @@ def test_several_inputs_need_cameras_to_be_warped():
 def test_inputs_of_different_lengths_are_refused_unless_the_job_settles_it():
     sources = {"a": facts(frames=300), "b": facts(frames=299)}
     with refused("a (a.mp4) has 300 frames but b (b.mp4) has 299", "length: shortest"):
-        build_rig(job_of(inputs=TWO_INPUTS), sources)
-    assert build_rig(job_of(inputs=TWO_INPUTS, length="shortest"), sources).frames == 299
-    limited = build_rig(job_of(inputs=TWO_INPUTS, input_frames=50), sources)
+        Rig(job_of(inputs=TWO_INPUTS), sources)
+    assert Rig(job_of(inputs=TWO_INPUTS, length="shortest"), sources).frames == 299
+    limited = Rig(job_of(inputs=TWO_INPUTS, input_frames=50), sources)
     assert (limited.frames, limited.notices) == (50, [])
 
 
@@ -110,7 +110,7 @@ def test_stereo_has_the_divergence_and_convergence_asked_for(eyes):
 
 def test_scene_units_need_no_look_at_the_depth():
     job = job_of(cameras={"a": {"focal": 100}}, targets={"stereo": {"baseline": 0.06, "distance": "inf"}})
-    left, right = build_rig(job, {"a": SourceFacts((200, 100), 1, None, None, None)}).targets(0).values()
+    left, right = Rig(job, {"a": SourceFacts((200, 100), 1, None, None, None)}).targets(0).values()
     assert (left.position[0], right.position[0]) == (-0.03, 0.03) and np.array_equal(left.K, right.K)
 
 

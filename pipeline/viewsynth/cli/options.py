@@ -45,11 +45,10 @@ job_options = stacked(
 frames_option = click.option(
     "--frames", metavar="A:B", callback=_frame_range, help="Only frames A up to, but not including, B."
 )
-threads_option = click.option("--threads", type=int, metavar="N", help="Threads for the stages. [default: all cores]")
 run_options = stacked(
     job_options,
     frames_option,
-    threads_option,
+    click.option("--threads", type=int, metavar="N", help="Threads for the stages. [default: all cores]"),
     click.option("--resume", is_flag=True, help="Save the work in chunks, and go on from any that are saved."),
     click.option("--workers", type=int, metavar="N", help="Render chunks on a local Dask cluster of N processes."),
     click.option(

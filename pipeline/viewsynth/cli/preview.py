@@ -38,14 +38,13 @@ def preview(
     if not importlib.util.find_spec("flask"):
         raise InputError("the preview needs Flask, which is not installed. Install viewsynth's extra 'preview'.")
     reuse_freed_memory()
-    from ..kernels import on_first_compile
     from ..preview.server import LOOPBACK, http_server, listen
     from ..preview.session import Session
     from ..registry import Registry
-    from .progress import notify
+    from .progress import announce_compiling, notify
 
     registry = Registry(plugins)
-    on_first_compile(lambda: notify("compiling kernels for this machine; later runs skip this"))
+    announce_compiling()
     with (
         suppress(KeyboardInterrupt),
         listen(port) as listener,

@@ -67,9 +67,13 @@ def notify(notice: str) -> None:
     print(f"note: {notice}", file=sys.stderr)  # through sys.stderr, which the bar redirects to above itself
 
 
+def announce_compiling() -> None:
+    on_first_compile(lambda: notify("compiling kernels for this machine; later runs skip this"))
+
+
 @contextmanager
 def watched() -> Iterator[Report]:
-    on_first_compile(lambda: notify("compiling kernels for this machine; later runs skip this"))
+    announce_compiling()
     with ExitStack() as stack:
         progress = _Progress(_bar(stack) if sys.stderr.isatty() else _plain_lines())
         yield Report(notify=notify, advance=progress.advance, begin=progress.begin)

@@ -10,7 +10,7 @@ from typing import Self
 from ..camera import Camera
 from ..errors import InputError
 from ..frame import Frame
-from ..job import Job, SourceFacts, Step, build_rig
+from ..job import Job, Rig, SourceFacts, Step
 from ..media.inputs import Input
 from ..media.outputs import Delivery, Outputs
 from ..picture import ColorFormat
@@ -31,7 +31,7 @@ class Plan:
                 self.inputs[name] = Input(name, spec, job.length)
                 opened.callback(self.inputs[name].close)
             self.steps = fitted_chain(job, self.inputs)
-            self.rig = build_rig(job, {name: _facts(source) for name, source in self.inputs.items()})
+            self.rig = Rig(job, {name: _facts(source) for name, source in self.inputs.items()})
             self._opened = opened.pop_all()
         self.lead = next(iter(self.inputs.values()))  # gives the timestamps and the sound
         unscaled = {name: s.depth_range for name, s in self.inputs.items() if s.unscaled and s.depth_range}

@@ -3,7 +3,7 @@
 from .chain import Step, presets
 from .export import job_yaml
 from .load import Job, load_job, parse_job
-from .rig import Rig, SourceFacts, build_rig
+from .rig import Rig, SourceFacts
 from .schema import job_schema
 
 __all__ = [
@@ -11,7 +11,6 @@ __all__ = [
     "Rig",
     "SourceFacts",
     "Step",
-    "build_rig",
     "job_schema",
     "job_yaml",
     "load_job",

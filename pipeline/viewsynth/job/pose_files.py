@@ -9,11 +9,12 @@ import numpy as np
 
 from ..camera import Camera
 from ..errors import InputError
+from ..media.paths import find_files, natural_order
 from .camera_files.colmap import checked_quaternion, images, lists_images
 from .document import located
 from .geometry import from_omaf, from_quaternion
 from .model import PosesSpec
-from .text import is_file, is_folder, is_number, numbers, read_text
+from .text import is_number, numbers, read_text
 
 _TRACE_COLUMNS = ("x", "y", "z", "yaw", "pitch", "roll")
 _TRACE_HEADER = re.compile(r"(?mi)^[^#\n]*\byaw\b.*")
@@ -44,7 +45,7 @@ class Poses:
 
 
 def read_poses(spec: PosesSpec) -> Poses:
-    files, poses, is_trace = _files(spec.path), [], False
+    files, poses, is_trace = find_files(spec.path, [".txt"]), [], False
     for path in files:
         text = read_text(path)
         is_colmap = lists_images(text)
@@ -54,7 +55,7 @@ def read_poses(spec: PosesSpec) -> Poses:
         if header:
             found, is_trace = _trace(_cells(text, path, header[0]), path), True
         elif is_colmap:
-            ordered = sorted(images(text, path), key=lambda image: _natural(image.name))
+            ordered = sorted(images(text, path), key=lambda image: natural_order(image.name))
             if len({image.lens for image in ordered}) > 1 and len({Path(image.name).parent for image in ordered}) > 1:
                 raise InputError(f"{path}: holds the images of several cameras. Give each a file of its own lines.")
             found = [(image.where, image.rotation, image.position) for image in ordered]
@@ -72,27 +73,6 @@ def read_poses(spec: PosesSpec) -> Poses:
         with located(places[worst]):
             Camera((1, 1), np.eye(3), rotations[worst], positions[worst])
     return result
-
-
-def _natural(name: str) -> list[str | int]:
-    return [int(part) if index % 2 else part for index, part in enumerate(re.split(r"([0-9]{1,30})", name))]
-
-
-def _files(path: Path) -> list[Path]:
-    parts = re.split(r"(\*|%0?\d*d)", path.name)
-    if is_file(path) or len(parts) == 1:
-        return [path]
-    pattern = "".join((".*" if part == "*" else r"\d+") if n % 2 else re.escape(part) for n, part in enumerate(parts))
-    if len(parts) > 7:
-        raise InputError(f"{path}: has over three wildcards. Use one, where the frame's number is.")
-    try:
-        names = [file.name for file in path.parent.iterdir()] if is_folder(path.parent) else []
-    except OSError as error:
-        raise InputError(f"{path.parent}: cannot be listed ({error.strerror}). Check its permissions.") from None
-    names = sorted((name for name in names if re.fullmatch(pattern, name) and name[0] != "."), key=_natural)
-    if not names:
-        raise InputError(f"{path}: no file fits this pattern. Check the folder and the name.")
-    return [path.parent / name for name in names]
 
 
 def _cells(text: str, path: Path, header: str | None = None) -> list[_Row]:

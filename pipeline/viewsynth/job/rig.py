@@ -169,7 +169,3 @@ class Rig:
         deep = deep or list(self._facts)  # a Record3D video has depth without saying so
         source = name if name in deep else self._nearest(deep, self._camera(name, 0).position)
         return self._facts[source].depth_range(self._camera(source, 0), self.depth_camera(source, 0))
-
-
-def build_rig(job: Job, sources: Mapping[str, SourceFacts]) -> Rig:
-    return Rig(job, sources)

@@ -68,7 +68,7 @@ def _is_folder(path: Path) -> bool:
 
 def natural_order(name: str) -> list[tuple[str, float]]:
     """A sort key that puts frame2 before frame10, and the timestamp 1.25 before 1.5."""
-    number = r"\d+\.\d+" if re.fullmatch(r"\d+\.\d+\.\w+", name) else r"\d+"
+    number = r"\d+\.\d+" if re.match(r"\d+\.\d+\.[a-zA-Z]", name) else r"\d{1,30}"
     parts = [*re.split(f"({number})", name), "-1"]
     return [(text, float(n) if "." in n else int(n)) for text, n in zip(parts[::2], parts[1::2], strict=True)]
 
@@ -116,7 +116,7 @@ def _one_series(folder: Path, files: list[Path]) -> list[Path]:
     files = sorted((file for file in files if not file.name.startswith(".")), key=lambda file: natural_order(file.name))
     kinds = sorted({series(file) for file in files})
     if not files:
-        raise InputError(f"{shown(folder)} is a folder with no pictures in it. Give the path of a file.")
+        raise InputError(f"{shown(folder)} is a folder with no file of a known kind in it. Give the path of a file.")
     if len(kinds) > 1:
         raise InputError(
             f"{shown(folder)} holds more than one sequence: {', '.join(kinds[:4])}. "

@@ -8,7 +8,7 @@ from typing import Any
 from ..engine.chain import fitted_chain, renders
 from ..engine.plan import Plan, _facts
 from ..errors import InputError, suggestion
-from ..job import Job, SourceFacts, build_rig, parse_job, presets
+from ..job import Job, Rig, SourceFacts, parse_job, presets
 from ..reference import Parameter, parameters
 from ..registry import Registry
 from ..stage import Stage
@@ -22,7 +22,7 @@ class _EditedPlan(Plan):
     def __init__(self, job: Job, opened: Plan, facts: Mapping[str, SourceFacts]) -> None:
         self.job, self.inputs, self.lead = job, opened.inputs, opened.lead
         self.steps = [step for step in opened.steps if not step.where] + fitted_chain(job, self.inputs)
-        self.rig = build_rig(job, facts)
+        self.rig = Rig(job, facts)
 
 
 class Editor:
@@ -33,7 +33,7 @@ class Editor:
         self.viewpoints = Viewpoints(job, opened.rig, self._facts)
         self.chains = [OWN_CHAIN, *presets()]
         self._stages = cache(self._stages_of)
-        self._input_frames = build_rig(replace(job, targets=[], output_frames=None), self._facts).frames
+        self._input_frames = Rig(replace(job, targets=[], output_frames=None), self._facts).frames
 
     @property
     def can_move(self) -> bool:

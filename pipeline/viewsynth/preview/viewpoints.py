@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..camera import Camera
-from ..job import Job, Rig, SourceFacts, build_rig, generators
+from ..job import Job, Rig, SourceFacts, generators
 from ..job.geometry import at_viewpoint, carried, reframed
 from ..job.model import CameraPath, Key, Stereo
 from ..job.targets import TargetPlan
@@ -37,7 +37,7 @@ class Viewpoints:
         middle = np.mean([camera.position for camera in rig.sources(0).values()], axis=0)
         self._anchor = named[0] if named else nearest(rig.sources(0), middle)
         alone = TargetPlan(self._anchor, (self._anchor,), self._anchor)
-        self._anchor_rig = build_rig(replace(job, targets=[alone], output_frames=None), facts)
+        self._anchor_rig = Rig(replace(job, targets=[alone], output_frames=None), facts)
         anchor = self.anchor(0)
         size = next(iter(rig.targets(0).values()), anchor).size
         self._home = replace(reframed(anchor, size), rotation=np.eye(3), position=np.zeros(3))
