@@ -35,6 +35,8 @@ def stereo(sequence: Path, folder: Path, frames: int = 120) -> Figures:
     bare = np.median([_only_coding(inputs, folder / "sbs.yuv", output) for _ in range(3)]) / frames
     yield "Only decoding and encoding those frames, frames a second", 1 / bare
     yield "`fast` over only coding", seconds / bare
+    one_eye = seconds_a_frame([*command, "--preset", "fast", "--eyes", "right"], frames)
+    yield "`fast` with `--eyes right`, over only coding", one_eye / bare
 
 
 def _only_coding(inputs: tuple[str, str], rendered: Path, output: Path) -> float:

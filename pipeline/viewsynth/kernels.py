@@ -17,7 +17,8 @@ def kernel(function: Callable[..., R]) -> Callable[..., R]:
     """Compile a function on arrays with numba: free of the interpreter lock, and cached on disk where possible."""
     import numba
 
-    options = {"nogil": True, "fastmath": _FAST_MATH, "error_model": "numpy"}
+    # No kernel is called from C, and a wrapper for that takes time to compile.
+    options = {"nogil": True, "fastmath": _FAST_MATH, "error_model": "numpy", "no_cfunc_wrapper": True}
     try:
         return cast(Callable[..., R], numba.njit(cache=True, **options)(function))
     except RuntimeError:  # no cache folder is writable

@@ -115,7 +115,7 @@ class Comparison(ExitStack):
 
     def _plot_output(self, path: Path, difference: Path | None) -> Outputs:
         if not find_spec("matplotlib"):
-            raise InputError("--plot needs matplotlib. Install it with: pip install 'viewsynth[plot]'")
+            raise InputError("--plot needs matplotlib, which is not installed. Install viewsynth's extra 'plot'.")
         if path.suffix.lower() != ".png":
             raise InputError(f"{path}: the plot is a PNG picture. Give a name that ends in .png.")
         if difference and difference.resolve() == path.resolve():

@@ -20,8 +20,8 @@ _MOST_PATHS = 8
 class _Progress:
     """Counts frames, and hands a line of rate and time left to `show`."""
 
-    def __init__(self, show: Callable[[int, int, str], None]) -> None:
-        self.show = show
+    def __init__(self, show: Callable[[int, int, str], None], on_first_frame: Callable[[], None]) -> None:
+        self.show, self.on_first_frame = show, on_first_frame
         self.total = self.done = self.untimed = 0
         self.has_advanced = False
         self.start = time.monotonic()
@@ -33,6 +33,8 @@ class _Progress:
     def advance(self, frames: int) -> None:
         self.done += frames
         is_first, self.has_advanced = not self.has_advanced, True
+        if is_first:
+            self.on_first_frame()
         if is_first and frames == 1:  # it waited for kernels to load and windows to fill, so says nothing of the pace
             self.untimed, self.start = self.done, time.monotonic()
             return self.show(self.done, self.total, "measuring the pace")
@@ -72,10 +74,10 @@ def announce_compiling() -> None:
 
 
 @contextmanager
-def watched() -> Iterator[Report]:
+def watched(on_first_frame: Callable[[], None]) -> Iterator[Report]:
     announce_compiling()
     with ExitStack() as stack:
-        progress = _Progress(_bar(stack) if sys.stderr.isatty() else _plain_lines())
+        progress = _Progress(_bar(stack) if sys.stderr.isatty() else _plain_lines(), on_first_frame)
         yield Report(notify=notify, advance=progress.advance, begin=progress.begin)
 
 

@@ -31,6 +31,8 @@ def run(job: Path, overrides: Sequence[str], **flags: Any) -> None:
 def run_job(load: "Callable[[Registry], Job]", plugins: Sequence[Path] = (), **flags: Any) -> None:
     """Render with a progress display, and end with a summary."""
     reuse_freed_memory()
+    usual_thresholds = gc.get_threshold()
+    gc.set_threshold(100_000)  # until frames flow: collecting takes an eighth of the time of importing and compiling
     from ..engine.plan import Plan
     from ..engine.runner import Settings, execute
     from ..registry import Registry
@@ -39,7 +41,7 @@ def run_job(load: "Callable[[Registry], Job]", plugins: Sequence[Path] = (), **f
     registry = Registry(plugins)
     settings = Settings(plugins=registry.plugins, **flags)
     try:
-        with Plan(load(registry)) as plan, watched() as report:
+        with Plan(load(registry)) as plan, watched(lambda: gc.set_threshold(*usual_thresholds)) as report:
             paths = execute(plan, settings, report)
     except KeyboardInterrupt:
         kept = "The same command goes on from the saved chunks." if settings.resume else "Nothing was written."
