@@ -112,7 +112,7 @@ def cost(command: Sequence[str], **environment: str) -> Cost:
 
 
 def seconds_a_frame(command: Sequence[str], frames: int, repeats: int = 3) -> float:
-    """The median for a command that takes `--frames`, less the time that it needs to start and make one frame."""
-    one, whole = [*command, "--frames", "0:1"], [*command, "--frames", f"0:{frames}"]
+    """The median, less the time for a clip of one frame. With `--frames`, that one would pay for a whole window."""
+    one, whole = ([*command, "--set", f"input_frames={count}"] for count in (1, frames))
     cost(whole)  # compiles the kernels
     return float(np.median([cost(whole).seconds - cost(one).seconds for _ in range(repeats)])) / (frames - 1)

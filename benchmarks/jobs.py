@@ -18,9 +18,9 @@ Figures = Iterator[tuple[str, float]]
 def presets(sequence: Path, folder: Path) -> Figures:
     footage = Footage(sequence)
     left, right = (footage.raw(folder, view, 60) for view in (0, 1))
-    for preset, frames in ("fast", 60), ("default", 60), ("best", 12):
+    for preset, frames in ("fast", 60), ("default", 60), ("best", 30):
         for name, inputs in ("one view", [left]), ("two views", [left, right]):
-            job = write_job(folder, footage.job(inputs, chain=preset, input_frames=frames))
+            job = write_job(folder, footage.job(inputs, chain=preset))
             yield f"`{preset}`, {name}, frames a second", 1 / seconds_a_frame([*VIEWSYNTH, "run", job], frames)
 
 
@@ -68,7 +68,7 @@ def sensor(sequence: Path, folder: Path, frames: int = 20) -> Figures:
         yield f"A mosaic with noisy quarter-size depth, `{preset}`, frames a second", 1 / seconds
 
 
-def quilt(sequence: Path, folder: Path, frames: int = 10) -> Figures:
+def quilt(sequence: Path, folder: Path, frames: int = 20) -> Figures:
     footage = Footage(sequence)
     row = {"row": {"views": 48, "size": [420, 560]}}
     job = footage.job([footage.raw(folder, 0, frames)], targets=[row], outputs=[{"path": "q.yuv", "layout": "quilt"}])
