@@ -65,6 +65,12 @@ def test_one_file_a_frame_is_taken_in_order_of_number(tmp_path):
         job_of(tmp_path, cameras={"a": {"poses": "f%d.pose.txt"}})
 
 
+@pytest.mark.parametrize(("path", "cause"), [("a" * 300, "cannot be read"), ("%d%d%d%d.txt", "three wildcards")])
+def test_a_path_that_cannot_be_searched_is_refused(tmp_path, path, cause):
+    with refused(cause):
+        job_of(tmp_path, cameras={"a": {"poses": path}})
+
+
 def test_poses_start_with_the_colour_and_must_be_as_many_as_its_frames(moving):
     assert moving(samples.TUM, 1, {"path": "a.mp4", "start": 1})[0].position.tolist() == [5, 6, 7]
     assert not moving(samples.TUM, 2, {"path": "a.mp4", "start": 1}, start=0)[0].position.any()

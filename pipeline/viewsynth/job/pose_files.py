@@ -9,12 +9,13 @@ import numpy as np
 
 from ..camera import Camera
 from ..errors import InputError
+from ..media.clip import unreadable
 from ..media.paths import find_files, natural_order
 from .camera_files.colmap import checked_quaternion, images, lists_images
 from .document import located
 from .geometry import from_omaf, from_quaternion
 from .model import PosesSpec
-from .text import is_number, numbers, read_text
+from .text import is_file, is_number, numbers, read_text
 
 _TRACE_COLUMNS = ("x", "y", "z", "yaw", "pitch", "roll")
 _TRACE_HEADER = re.compile(r"(?mi)^[^#\n]*\byaw\b.*")
@@ -45,7 +46,7 @@ class Poses:
 
 
 def read_poses(spec: PosesSpec) -> Poses:
-    files, poses, is_trace = find_files(spec.path, [".txt"]), [], False
+    files, poses, is_trace = _files(spec.path), [], False
     for path in files:
         text = read_text(path)
         is_colmap = lists_images(text)
@@ -73,6 +74,15 @@ def read_poses(spec: PosesSpec) -> Poses:
         with located(places[worst]):
             Camera((1, 1), np.eye(3), rotations[worst], positions[worst])
     return result
+
+
+def _files(path: Path) -> list[Path]:
+    if len(re.findall(r"\*|%0?\d*d", path.name)) > 3 and not is_file(path):
+        raise InputError(f"{path}: has over three wildcards. Use one, where the frame's number is.")
+    try:
+        return find_files(path, [".txt"])
+    except OSError as error:
+        raise unreadable(path, error) from error
 
 
 def _cells(text: str, path: Path, header: str | None = None) -> list[_Row]:
