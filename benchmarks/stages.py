@@ -1,6 +1,5 @@
 """Each stage's time beside a peer's, on one real frame."""
 
-import os
 import time
 from collections.abc import Callable
 from functools import partial
@@ -15,6 +14,7 @@ from papers.datasets import mosaic_of, print_table
 
 from viewsynth import Camera, apply
 from viewsynth.cli.run import reuse_freed_memory
+from viewsynth.engine.stream import all_cores
 
 STRIP = 128  # rows that stand for the frame where a method takes many seconds
 
@@ -80,7 +80,7 @@ def main(sequence: Path, repeats: int) -> None:
     if not hasattr(cv2, "ximgproc"):
         raise click.UsageError("the joint bilateral filter is missing. Install opencv-contrib-python-headless.")
     reuse_freed_memory()  # as the command does; the peers gain from it too
-    threads = len(os.sched_getaffinity(0))
+    threads = all_cores()
     rows = {}
     for name, (ours, peer) in contests(Footage(sequence)).items():
         # They take turns, so that a busy moment slows both. The first turn compiles. In a job OpenCV has no threads.

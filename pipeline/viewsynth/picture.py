@@ -105,7 +105,7 @@ class Picture:
     @classmethod
     def from_rgb(cls, rgb: np.ndarray, format: ColorFormat) -> "Picture":
         """From full-range RGB at the bit depth of `format`, into that format; the inverse of `to_rgb`."""
-        return cls.from_array(rgb, _full_rgb(format)).converted(format)
+        return cls.from_array(rgb, as_rgb(format, format.bits)).converted(format)
 
     @property
     def size(self) -> tuple[int, int]:
@@ -127,7 +127,7 @@ class Picture:
 
     def to_rgb(self) -> np.ndarray:
         """Full-range RGB, (rows, columns, 3), at the picture's own bit depth."""
-        return self.converted(_full_rgb(self.format)).to_array()
+        return self.converted(as_rgb(self.format, self.format.bits)).to_array()
 
     def luma(self) -> np.ndarray:
         """Brightness as uint8, to guide a filter or find edges. It may be a plane of the picture itself."""
@@ -153,8 +153,8 @@ class Picture:
         )
 
 
-def _full_rgb(format: ColorFormat) -> ColorFormat:
-    return replace(format, model="rgb", subsampling=(1, 1), full_range=True)
+def as_rgb(format: ColorFormat, bits: int) -> ColorFormat:
+    return replace(format, model="rgb", bits=bits, subsampling=(1, 1), full_range=True)
 
 
 def _from_gray(plane: np.ndarray, peak: int, format: ColorFormat) -> tuple[np.ndarray, ...]:

@@ -8,11 +8,10 @@ import cv2
 import numpy as np
 
 from ..camera import Camera
-from ..picture import Picture
+from ..picture import Picture, as_rgb
 from .clip import Planes
 from .footage import Footage
 from .paths import shown
-from .pixel_formats import as_rgb
 from .specs import DepthSpec
 
 _RELATIVE_NEAR, _RELATIVE_FAR = 1.0, 10.0

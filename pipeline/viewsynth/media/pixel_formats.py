@@ -1,7 +1,6 @@
 """FFmpeg's names for planar samples, known here without importing it."""
 
 import re
-from dataclasses import replace
 from typing import Literal
 
 from ..picture import ColorFormat
@@ -35,10 +34,6 @@ def planar_name(format: ColorFormat) -> str:
 def usual_matrix(size: tuple[int, int]) -> Literal["bt601", "bt709"]:
     """The matrix that players assume for untagged YUV."""
     return "bt709" if size[0] >= 1280 or size[1] > 576 else "bt601"
-
-
-def as_rgb(format: ColorFormat, bits: int) -> ColorFormat:
-    return replace(format, model="rgb", bits=bits, subsampling=(1, 1), full_range=True)
 
 
 def keeps_samples(own: ColorFormat, stored: ColorFormat) -> bool:

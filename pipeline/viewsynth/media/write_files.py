@@ -11,10 +11,10 @@ import numpy as np
 
 from ..errors import InputError
 from ..frame import Frame
-from ..picture import ColorFormat
+from ..picture import ColorFormat, as_rgb
 from .content import Content
 from .delivery import Delivery
-from .pixel_formats import as_rgb, keeps_samples, planar_format, usual_matrix
+from .pixel_formats import keeps_samples, planar_format, usual_matrix
 from .read_raw import RawClip
 from .sink import DEPTH_KEYS, Place, Sink, Writer
 

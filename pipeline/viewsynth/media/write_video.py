@@ -12,12 +12,12 @@ import numpy as np
 
 from ..errors import InputError
 from ..frame import Frame
+from ..picture import as_rgb
 from .audio import Audio
 from .content import Content
 from .delivery import Delivery
 from .encoders import Encoder
 from .ffmpeg import open_container, plane_views
-from .pixel_formats import as_rgb
 from .sink import CONTAINERS, DEPTH_KEYS, Place, Sink, Writer
 from .write_files import append_buffers
 

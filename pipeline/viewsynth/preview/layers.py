@@ -5,8 +5,7 @@ import numpy as np
 
 from ..frame import Frame, View
 from ..media.layouts import anaglyph
-from ..media.pixel_formats import as_rgb
-from ..picture import Picture
+from ..picture import Picture, as_rgb
 
 _MISSING = (200, 40, 255)  # magenta, which the colour map of depth does not hold
 _FILLED = (40, 190, 255)  # amber
