@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 from scene_kit import DEPTH_RANGE, away_from_edges, camera, panorama, psnr, rgb, shot, stage, warped
 from viewsynth import ColorFormat, Frame, Picture, View
 from viewsynth_stages.warp.edges import widened
+from viewsynth_stages.warp.free import _row_reach, _splat_boxes
 from viewsynth_stages.warp.geometry import row_shift
 from viewsynth_stages.warp.merge import NOTHING, Surface
 from viewsynth_stages.warp.rows import RowProjection
@@ -302,7 +303,26 @@ def test_misfit_tells_exact_depth_from_fat_and_thin():
 
 def test_a_letterboxs_exact_edge_does_not_vouch_for_fat_depth():
     source = shot(camera())
-    depth, luma = cv2.dilate(source.depth, np.ones((7, 7))), source.color.planes[0].copy()
+    fat = cv2.dilate(source.depth, np.ones((7, 7)))
+    depth, luma = np.tile(fat, 4), np.tile(source.color.planes[0], 4)  # a single card has too few edges to outvote it
     for bar in np.s_[:10], np.s_[-10:]:
-        depth[bar], luma[bar] = DEPTH_RANGE[1], 0
+        depth[bar], luma[bar] = DEPTH_RANGE[1], 255
     assert measure_misfit(depth, luma, source.depth_level).doubt > 0.5
+
+
+@given(st.integers(0, 999), st.sampled_from([2, 5]), st.booleans())
+def test_box_splatting_against_a_z_buffer(seed, largest, wraps):
+    random, shape, top = np.random.default_rng(seed), (3, 70), 4
+    first = random.integers(-3, 33, (2, *shape))
+    stop = first + random.integers(0, largest + 1, first.shape)
+    (columns, rows), depth = np.int32(stop << 16 | first & 0xFFFF), random.random(shape, np.float32)
+    plain = np.full((12, 30), NOTHING)
+    for y, x in np.ndindex(shape):
+        for row in range(max(first[1, y, x] - top, 0), min(stop[1, y, x] - top, 12)):
+            for column in range(first[0, y, x], stop[0, y, x]):
+                if wraps or 0 <= column < 30:
+                    plain[row, column % 30] = max(plain[row, column % 30], depth[y, x])
+    reach, tuned = np.empty((3, 2, 2), np.int32), np.empty_like(plain)
+    _row_reach(rows, reach)
+    _splat_boxes(columns, rows, depth, reach, wraps, top, tuned)
+    np.testing.assert_array_equal(tuned, plain)

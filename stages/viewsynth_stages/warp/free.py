@@ -218,18 +218,15 @@ def _splat_boxes(
                 corners[_TILE + x] = np.int32(high * width + last) if shown else spare
                 corners[2 * _TILE + x] = np.int32(low * width + first) if shown else spare
                 corners[3 * _TILE + x] = np.int32(low * width + last) if shown else spare
-            for x in range(0 if larger else len(depths)):
-                a, b, c, d, w = (
-                    corners[x],
-                    corners[_TILE + x],
-                    corners[2 * _TILE + x],
-                    corners[3 * _TILE + x],
-                    depths[x],
-                )
-                nearest[a] = max(nearest[a], w)
-                if a != d:
-                    nearest[b], nearest[c], nearest[d] = max(nearest[b], w), max(nearest[c], w), max(nearest[d], w)
-            for x in range(len(depths) if larger else 0):
+            if not larger:
+                for x in range(len(depths)):
+                    a, b, c, d = corners[x], corners[_TILE + x], corners[2 * _TILE + x], corners[3 * _TILE + x]
+                    w = depths[x]
+                    nearest[a] = max(nearest[a], w)
+                    if a != d:
+                        nearest[b], nearest[c], nearest[d] = max(nearest[b], w), max(nearest[c], w), max(nearest[d], w)
+                continue
+            for x in range(len(depths)):
                 start = int(np.int16(across[x])) if wraps else max(int(np.int16(across[x])), 0)
                 stop = min(int(across[x] >> 16), start + width if wraps else width)
                 for row in range(max(int(np.int16(down[x])) - top, 0), min(int(down[x] >> 16) - top, height)):

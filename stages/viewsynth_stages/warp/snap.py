@@ -38,7 +38,7 @@ def measure_misfit(depth: np.ndarray, luma: np.ndarray, level: float) -> Misfit:
     if both.sum() < 1:
         return Misfit(0.0, 1.0)
     # The worse direction decides, or one long, exact edge such as a letterbox's would vouch for all the others.
-    # A direction with few edges leans on the other.
+    # A direction with few edges leans on the other, so in a scene of one small object it still can.
     steadied = profiles + both * (_FEW_EDGES / both.sum())
     peak = (steadied[:, _REACH : _REACH + 2].max(1) / steadied.mean(1)).min()  # one pixel outside is within the rim
     floor = both.sum() / 50
