@@ -3,7 +3,8 @@
 import math
 from collections.abc import Sized
 from dataclasses import dataclass, field, replace
-from typing import Literal, Self
+from functools import cached_property, lru_cache
+from typing import Literal, Self, cast
 
 import numpy as np
 
@@ -88,7 +89,10 @@ class Camera:
 
     def resized(self, size: tuple[int, int]) -> Self:
         """The same camera for a picture of another width and height, with the same field of view."""
-        _checked_size(size)
+        return cast(Self, self._resized(_checked_size(size)))
+
+    @lru_cache(maxsize=256, typed=True)  # noqa: B019  stages ask at every frame, and a camera is small
+    def _resized(self, size: tuple[int, int]) -> "Camera":
         sx, sy = size[0] / self.size[0], size[1] / self.size[1]
         scale = np.array([[sx, 0, (sx - 1) / 2], [0, sy, (sy - 1) / 2], [0, 0, 1]])
         return replace(self, size=size, K=scale @ self.K)
@@ -139,15 +143,16 @@ class Camera:
         straight = undistort(points, np.eye(3), np.array(self.distortion), R=None, P=None, criteria=until)
         return straight.reshape(distorted.shape)
 
+    @cached_property
     def _identity(self) -> tuple[object, ...]:
         numbers = np.concatenate([self.K.ravel(), self.rotation.ravel(), self.position, [self.eye_offset]])
         return self.size, self.distortion, self.projection, tuple(numbers.tolist())
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Camera) and self._identity() == other._identity()
+        return isinstance(other, Camera) and self._identity == other._identity
 
     def __hash__(self) -> int:
-        return hash(self._identity())
+        return hash(self._identity)
 
 
 def _finite(name: str, values: object, shape: tuple[int, ...]) -> np.ndarray:

@@ -2,7 +2,8 @@
 
 In a kernel, lanes work as a small array does: arithmetic, comparisons, `abs`, `min` and `max` apply to each lane, and a
 number stands for sixteen of itself. Comparisons give masks, which combine with `&`, `|` and `~`. Everything stays in
-registers, so a kernel needs no scratch rows, and `load` and `store` mind the borders, so it needs no padding.
+registers, so a kernel needs no scratch rows, and `load` and `store` mind the borders, so it needs no padding. `read`
+and `write` do not mind them, and are quicker to run and to compile.
 
     for x in range(0, width, LANES):
         store(out, y, x, max(load(depth, y, x - 1), load(depth, y, x + 1)))
@@ -13,6 +14,7 @@ parameter is the writer of that code, and a kernel leaves it out.
 
 import operator
 from collections.abc import Callable
+from functools import wraps
 from typing import Any, TypeVar, cast
 
 from llvmlite import ir
@@ -33,49 +35,67 @@ _FUSED = ("contract",)  # a product and a sum may become one instruction
 
 
 class _LanesType(types.Type):
+    def __init__(self, is_mask: bool, count: int = LANES) -> None:
+        self.is_mask, self.count = is_mask, count
+        super().__init__(f"{count} {'bits' if is_mask else 'lanes'}")
+
     def can_convert_from(self, context: object, other: Any) -> Any:
-        return Conversion.safe if self == _NUMBERS and isinstance(other, types.Number) else None
+        return Conversion.safe if not self.is_mask and isinstance(other, types.Number) else None
 
 
-_NUMBERS, _MASK = _LanesType("lanes"), _LanesType("lane mask")
+_NUMBERS, _MASK = _LanesType(is_mask=False), _LanesType(is_mask=True)
 
 
 @register_model(_LanesType)
 class _Model(models.PrimitiveModel):
     def __init__(self, manager: Any, kind: _LanesType) -> None:
-        super().__init__(manager, kind, ir.VectorType(_BIT if kind == _MASK else _FLOAT, LANES))
+        super().__init__(manager, kind, ir.VectorType(_BIT if kind.is_mask else _FLOAT, kind.count))
 
 
 def inlined(function: F) -> F:
     """Marks a step of a kernel that takes or returns lanes. It is compiled into its callers."""
-    return cast(F, register_jitable(forceinline=True, error_model="numpy")(function))
+    return cast(F, register_jitable(forceinline=True, error_model="numpy", no_cfunc_wrapper=True)(function))
 
 
 class _Plane:
     """A two-dimensional array of floats or whole numbers, in the code being written."""
 
     def __init__(self, context: Any, code: Any, kind: Any, value: Any) -> None:
-        array = context.make_array(kind)(context, code, value)
-        self.code, self.item, self.is_dense = code, context.get_data_type(kind.dtype), kind.layout == "C"
-        self.bytes = code.bitcast(array.data, ir.IntType(8).as_pointer())
-        self.height, self.width = cgutils.unpack_tuple(code, array.shape)
-        self.row_stride, self.stride = cgutils.unpack_tuple(code, array.strides)
-        self.is_signed = getattr(kind.dtype, "signed", False)
-        self.item_size = context.get_abi_sizeof(self.item)
+        self.context, self.code, self.kind, self.value = context, code, kind, value
+        self.item, self.is_dense = context.get_data_type(kind.dtype), kind.layout == "C"
+        self.lanes, self.is_signed = ir.VectorType(self.item, LANES), getattr(kind.dtype, "signed", False)
 
-    def row(self, y: Any) -> Any:
-        return self.code.gep(self.bytes, [self.code.mul(_clamped(self.code, y, self.height), self.row_stride)])
+    def _field(self, name: str, *axis: int) -> Any:
+        position = self.context.data_model_manager[self.kind].get_field_position(name)
+        return self.code.extract_value(self.value, [position, *axis])
+
+    def shape(self) -> tuple[Any, Any]:
+        return self._field("shape", 0), self._field("shape", 1)
+
+    def at(self, y: Any, x: Any, kind: Any) -> Any:
+        """A pointer to a `kind` that starts at this pixel."""
+        code = self.code
+        step = _LONG(self.context.get_abi_sizeof(self.item)) if self.is_dense else self._field("strides", 1)
+        offset = code.add(code.mul(y, self._field("strides", 0)), code.mul(x, step))
+        start = code.bitcast(self._field("data"), ir.IntType(8).as_pointer())
+        return code.bitcast(code.gep(start, [offset]), kind.as_pointer())
+
+    def lanes_at(self, y: Any, x: Any, count: int = LANES) -> Any:
+        """A pointer that is checked only under NUMBA_BOUNDSCHECK."""
+        assert self.is_dense
+        if self.context.enable_boundscheck:
+            height, width = self.shape()
+            for index, length in (y, height), (x, width), (self.code.add(x, _LONG(count - 1)), width):
+                with self.code.if_then(self.code.icmp_unsigned(">=", index, length), likely=False):
+                    self.context.call_conv.return_user_exc(self.code, IndexError, ("lanes are out of bounds",))
+        return self.at(y, x, ir.VectorType(self.item, count))
 
     def holds_lanes_at(self, x: Any) -> Any:
-        code = self.code
+        code, width = self.code, self.shape()[1]
         if not self.is_dense:
             return _BIT(0)
         # Unsigned, a negative column is huge, so one comparison does for both borders.
-        return code.icmp_unsigned("<", x, _clamped(code, code.sub(self.width, _LONG(LANES - 1)), self.width))
-
-
-def _at(code: Any, start: Any, index: Any, stride: Any, kind: Any) -> Any:
-    return code.bitcast(code.gep(start, [code.mul(index, stride)]), kind.as_pointer())
+        return code.icmp_unsigned("<", x, _clamped(code, code.sub(width, _LONG(LANES - 1)), width))
 
 
 def _clamped(code: Any, index: Any, length: Any) -> Any:
@@ -84,21 +104,26 @@ def _clamped(code: Any, index: Any, length: Any) -> Any:
 
 
 def _shuffled(code: Any, first: Any, second: Any, order: list[int]) -> Any:
-    return code.shuffle_vector(first, second, _INTS(order))
-
-
-def _repeated(code: Any, value: Any) -> Any:
-    lanes = code.insert_element(ir.VectorType(value.type, LANES)(ir.Undefined), value, _INT(0))
-    return _shuffled(code, lanes, lanes, [0] * LANES)
+    return code.shuffle_vector(first, second, ir.VectorType(_INT, len(order))(order))
 
 
 def _as_floats(code: Any, values: Any, is_signed: bool) -> Any:
+    ints, floats = (ir.VectorType(item, values.type.count) for item in (_INT, _FLOAT))
     if isinstance(values.type.element, ir.IntType):
-        return code.sitofp((code.sext if is_signed else code.zext)(values, _INTS), _FLOATS)
-    return values if values.type == _FLOATS else code.fptrunc(values, _FLOATS)
+        return code.sitofp((code.sext if is_signed else code.zext)(values, ints), floats)
+    return values if values.type == floats else code.fptrunc(values, floats)
+
+
+def _as_items(code: Any, values: Any, item: Any) -> Any:
+    kind = ir.VectorType(item, values.type.count)
+    if isinstance(item, ir.IntType):
+        return code.trunc(code.fptosi(values, ir.VectorType(_INT, kind.count)), kind)
+    return values if item == _FLOAT else code.fpext(values, kind)
 
 
 def _builtin(code: Any, name: str, result: Any, *arguments: Any, flags: tuple[str, ...] = ()) -> Any:
+    """In `name`, `{}` stands for the number of lanes in the last argument."""
+    name = name.format(getattr(arguments[-1].type, "count", None))
     kind = ir.FunctionType(result, [argument.type for argument in arguments])
     return code.call(cgutils.get_or_insert_function(code.module, kind, f"llvm.{name}"), arguments, fastmath=flags)
 
@@ -109,31 +134,35 @@ def _operation(result: Any, *parameters: Any, name: Any = None) -> Callable[[Cal
     def accepts(wanted: Any, given: Any) -> bool:
         if wanted is _Plane:
             return isinstance(given, types.Array) and given.ndim == 2
-        return bool(given == wanted or (wanted != _MASK and isinstance(given, types.Number)))
+        return bool(given == wanted or (not getattr(wanted, "is_mask", False) and isinstance(given, types.Number)))
 
     def register(write: Callable[..., Any]) -> Callable[..., Any]:
         class Typing(AbstractTemplate):
             key = name or write
 
             def generic(self, given: tuple[Any, ...], _: object) -> Any:
-                is_ours = name is None or any(isinstance(kind, _LanesType) for kind in given)
-                fits = len(given) == len(parameters) and all(map(accepts, parameters, given))
-                if not (is_ours and fits):
+                counts = [kind.count for kind in given if isinstance(kind, _LanesType)]
+                if len(given) != len(parameters) or (name and not counts):
                     return None
-                return result(
-                    *(kind if wanted is _Plane else wanted for wanted, kind in zip(parameters, given, strict=True))
+                returned, *wanted = (
+                    _LanesType(kind.is_mask, counts[0]) if counts and kind in (_NUMBERS, _MASK) else kind
+                    for kind in (result, *parameters)
                 )
+                if not all(map(accepts, wanted, given)):
+                    return None
+                return returned(*(kind if want is _Plane else want for want, kind in zip(wanted, given, strict=True)))
 
         infer_global(Typing.key, types.Function(Typing))
+        classes = {_Plane: types.Array, _NUMBERS: _LanesType, _MASK: _LanesType}
 
-        @lower_builtin(Typing.key, *(types.Array if wanted is _Plane else wanted for wanted in parameters))
+        @lower_builtin(Typing.key, *(classes.get(wanted, wanted) for wanted in parameters))
         def lower(context: Any, code: Any, signature: Any, values: tuple[Any, ...]) -> Any:
             arguments = (
                 _Plane(context, code, kind, value) if isinstance(kind, types.Array) else value
                 for kind, value in zip(signature.args, values, strict=True)
             )
             written = write(code, *arguments)
-            return context.get_dummy_value() if written is None else written
+            return context.get_dummy_value() if result == types.none else written
 
         return write
 
@@ -141,8 +170,9 @@ def _operation(result: Any, *parameters: Any, name: Any = None) -> Callable[[Cal
 
 
 @lower_cast(types.Number, _LanesType)
-def _number_as_lanes(context: Any, code: Any, kind: Any, _: object, value: Any) -> Any:
-    return _repeated(code, context.cast(code, value, kind, types.float32))
+def _number_as_lanes(context: Any, code: Any, kind: Any, wanted: Any, value: Any) -> Any:
+    lanes = code.insert_element(_FLOATS(ir.Undefined), context.cast(code, value, kind, types.float32), _INT(0))
+    return _shuffled(code, lanes, lanes, [0] * wanted.count)
 
 
 def _define_operators() -> None:
@@ -153,15 +183,15 @@ def _define_operators() -> None:
     binary([operator.add, operator.iadd], _NUMBERS, _NUMBERS, lambda code, a, b: code.fadd(a, b, flags=_FUSED))
     binary([operator.sub, operator.isub], _NUMBERS, _NUMBERS, lambda code, a, b: code.fsub(a, b, flags=_FUSED))
     binary([operator.mul, operator.imul], _NUMBERS, _NUMBERS, lambda code, a, b: code.fmul(a, b, flags=_FUSED))
-    binary([operator.truediv], _NUMBERS, _NUMBERS, lambda code, a, b: code.fdiv(a, b))
+    binary([operator.truediv, operator.itruediv], _NUMBERS, _NUMBERS, lambda code, a, b: code.fdiv(a, b))
     binary([min], _NUMBERS, _NUMBERS, lambda code, a, b: code.select(code.fcmp_ordered("<", a, b), a, b))
     binary([max], _NUMBERS, _NUMBERS, lambda code, a, b: code.select(code.fcmp_ordered(">", a, b), a, b))
     binary([operator.and_, operator.iand], _MASK, _MASK, lambda code, a, b: code.and_(a, b))
     binary([operator.or_, operator.ior], _MASK, _MASK, lambda code, a, b: code.or_(a, b))
-    for name, sign in {"lt": "<", "le": "<=", "eq": "==", "ge": ">=", "gt": ">"}.items():
+    for name, sign in {"lt": "<", "le": "<=", "eq": "==", "ne": "!=", "ge": ">=", "gt": ">"}.items():
         binary([getattr(operator, name)], _MASK, _NUMBERS, lambda code, a, b, sign=sign: code.fcmp_ordered(sign, a, b))
-    _operation(_MASK, _MASK, name=operator.invert)(lambda code, a: code.xor(a, a.type([1] * LANES)))
-    _operation(_NUMBERS, _NUMBERS, name=abs)(lambda code, a: _builtin(code, f"fabs.v{LANES}f32", _FLOATS, a))
+    _operation(_MASK, _MASK, name=operator.invert)(lambda code, a: code.xor(a, a.type([1] * a.type.count)))
+    _operation(_NUMBERS, _NUMBERS, name=abs)(lambda code, a: _builtin(code, "fabs.v{}f32", a.type, a))
 
 
 _define_operators()
@@ -178,6 +208,15 @@ def counting_from(code: Any, first: Any) -> Any:
     return code.fadd(first, _FLOATS([float(lane) for lane in range(LANES)]))
 
 
+@_operation(_LanesType(is_mask=False, count=LANES // 2), _NUMBERS)
+def half(code: Any, values: Any) -> Any:
+    """The first eight lanes, which take half the time and the registers on most processors.
+
+    Operators, `where`, `some`, `highest`, `total` and `write` work on halves as they do on whole lanes.
+    """
+    return _shuffled(code, values, values, list(range(LANES // 2)))
+
+
 @_operation(_NUMBERS, _MASK, _NUMBERS, _NUMBERS)
 def where(code: Any, mask: Any, chosen: Any, otherwise: Any) -> Any:
     return code.select(mask, chosen, otherwise)
@@ -185,35 +224,40 @@ def where(code: Any, mask: Any, chosen: Any, otherwise: Any) -> Any:
 
 @_operation(_NUMBERS, _NUMBERS)
 def floor(code: Any, values: Any) -> Any:
-    return _builtin(code, f"floor.v{LANES}f32", _FLOATS, values)
+    return _builtin(code, "floor.v{}f32", values.type, values)
 
 
 @_operation(_NUMBERS, _NUMBERS)
 def ceil(code: Any, values: Any) -> Any:
-    return _builtin(code, f"ceil.v{LANES}f32", _FLOATS, values)
+    return _builtin(code, "ceil.v{}f32", values.type, values)
 
 
 @_operation(types.boolean, _MASK)
 def some(code: Any, mask: Any) -> Any:
     """Whether any lane of the mask is set."""
-    return _builtin(code, f"vector.reduce.or.v{LANES}i1", _BIT, mask)
+    return _builtin(code, "vector.reduce.or.v{}i1", _BIT, mask)
 
 
 @_operation(types.float32, _NUMBERS)
 def highest(code: Any, values: Any) -> Any:
     """The greatest lane. None may be NaN."""
-    return _builtin(code, f"vector.reduce.fmax.v{LANES}f32", _FLOAT, values, flags=("nnan", "nsz"))
+    return _builtin(code, "vector.reduce.fmax.v{}f32", _FLOAT, values, flags=("nnan", "nsz"))
 
 
 @_operation(types.float32, _NUMBERS)
 def total(code: Any, values: Any) -> Any:
-    return _builtin(code, f"vector.reduce.fadd.v{LANES}f32", _FLOAT, _FLOAT(-0.0), values, flags=("reassoc",))
+    return _builtin(code, "vector.reduce.fadd.v{}f32", _FLOAT, _FLOAT(-0.0), values, flags=("reassoc",))
 
 
-@_operation(_NUMBERS, _NUMBERS)
+@_operation(types.float32, _NUMBERS)
 def first_lane(code: Any, values: Any) -> Any:
-    """Lanes that all hold the first one's value."""
-    return _shuffled(code, values, values, [0] * LANES)
+    return code.extract_element(values, _INT(0))
+
+
+@_operation(types.float32, _MASK, _NUMBERS)
+def first_where(code: Any, mask: Any, values: Any) -> Any:
+    """The first lane of those that the mask has set. It must have some."""
+    return code.extract_element(values, code.cttz(code.bitcast(mask, ir.IntType(LANES)), _BIT(1)))
 
 
 @_operation(_NUMBERS, _NUMBERS, _NUMBERS)
@@ -229,24 +273,29 @@ def doubled(code: Any, values: Any, start: Any) -> Any:
     return code.select(code.trunc(start, _BIT), odd, even)
 
 
-def _past_border(plane: _Plane, y: Any, x: Any) -> Any:
-    """A pointer to lanes that cross a border: the row's last whole set is laid between repeats of its two ends."""
-    code, kind, size = plane.code, ir.VectorType(plane.item, LANES), _LONG(plane.item_size)
-    inside = _clamped(code, x, code.sub(plane.width, _LONG(LANES - 1)))
-    whole, three = code.load(_at(code, plane.row(y), inside, size, kind), align=1), _buffer(code, ir.ArrayType(kind, 3))
-    for n, order in enumerate([[0] * LANES, list(range(LANES)), [LANES - 1] * LANES]):
-        code.store(_shuffled(code, whole, whole, order), code.gep(three, [_INT(0), _INT(n)]))
-    start = _clamped(code, code.add(code.sub(x, inside), _LONG(LANES)), _LONG(2 * LANES + 1))
-    return _at(code, code.bitcast(three, plane.bytes.type), start, size, kind)
+def _written_once(write: F) -> F:
+    """A long operation on a plane becomes a function, which LLVM inlines sooner than Python could write it again."""
+
+    def call(code: Any, plane: _Plane, *values: Any) -> Any:
+        name, kinds = f"lanes {write.__name__} {plane.kind}", [value.type for value in (plane.value, *values)]
+        if name not in code.module.globals:
+            function = ir.Function(code.module, ir.FunctionType(_FLOATS, kinds), name)
+            function.linkage = "linkonce_odr"
+            function.attributes.add("alwaysinline")
+            body, (array, *rest) = ir.IRBuilder(function.append_basic_block()), function.args
+            body.ret(write(body, _Plane(plane.context, body, plane.kind, array), *rest) or _FLOATS(ir.Undefined))
+        return code.call(code.module.globals[name], [plane.value, *values])
+
+    return cast(F, wraps(write)(call))
 
 
 def _one_by_one(plane: _Plane, y: Any, x: Any, buffer: Any, storing: bool) -> None:
     """Copy between a row and a buffer of lanes, at a border."""
-    code, row = plane.code, plane.row(y)
+    code = plane.code
     with cgutils.for_range(code, _LONG(LANES)) as loop:
         column = code.add(x, loop.index)
-        inside = _clamped(code, column, plane.width)
-        in_row = _at(code, row, inside, plane.stride, plane.item)
+        inside = _clamped(code, column, plane.shape()[1])
+        in_row = plane.at(y, inside, plane.item)
         in_buffer = code.gep(code.bitcast(buffer, plane.item.as_pointer()), [loop.index])
         if storing:
             with code.if_then(code.icmp_signed("==", column, inside)):
@@ -265,72 +314,76 @@ def _kept_rolled(module: Any) -> Any:
     return mark
 
 
-def _buffer(code: Any, kind: Any) -> Any:
-    """Room on the stack. Numba's own helper would clear it at every use."""
-    with code.goto_entry_block():
-        return code.alloca(kind)
-
-
 @_operation(_NUMBERS, _Plane, types.int64, types.int64)
+@_written_once
 def load(code: Any, plane: _Plane, y: Any, x: Any) -> Any:
     """`plane[y, x : x + LANES]`. Past a border, the border's pixels repeat."""
-    kind = ir.VectorType(plane.item, LANES)
-    source, buffer = _buffer(code, kind.as_pointer()), _buffer(code, kind)
-    code.store(_at(code, plane.row(y), x, _LONG(plane.item_size), kind), source)
-    at_border = code.if_then(code.not_(plane.holds_lanes_at(x)), likely=False)
-    with at_border, code.if_else(plane.holds_lanes_at(_LONG(0))) as (wide, narrow):
-        with wide:
-            code.store(_past_border(plane, y, x), source)
-        with narrow:
-            _one_by_one(plane, y, x, buffer, storing=False)
-            code.store(buffer, source)
+    source, buffer = code.alloca(plane.lanes.as_pointer()), code.alloca(plane.lanes)
+    y = _clamped(code, y, plane.shape()[0])
+    code.store(plane.at(y, x, plane.lanes), source)
+    with code.if_then(code.not_(plane.holds_lanes_at(x)), likely=False):
+        _one_by_one(plane, y, x, buffer, storing=False)
+        code.store(buffer, source)
     return _as_floats(code, code.load(code.load(source), align=1), plane.is_signed)
 
 
 @_operation(types.none, _Plane, types.int64, types.int64, _NUMBERS)
+@_written_once
 def store(code: Any, plane: _Plane, y: Any, x: Any, values: Any) -> None:
     """`plane[y, x : x + LANES] = values`, without the columns that lie outside. Whole numbers are rounded down."""
-    kind = ir.VectorType(plane.item, LANES)
-    if isinstance(plane.item, ir.IntType):
-        values = code.trunc(code.fptosi(values, _INTS), kind)
-    elif kind != _FLOATS:
-        values = code.fpext(values, kind)
-    buffer, place = _buffer(code, kind), _at(code, plane.row(y), x, _LONG(plane.item_size), kind)
+    buffer, values = code.alloca(plane.lanes), _as_items(code, values, plane.item)
+    y = _clamped(code, y, plane.shape()[0])
     with code.if_else(plane.holds_lanes_at(x), likely=True) as (inside, at_border):
         with inside:
-            code.store(values, place, align=1)
+            code.store(values, plane.at(y, x, plane.lanes), align=1)
         with at_border:
             code.store(values, buffer)
             _one_by_one(plane, y, x, buffer, storing=True)
 
 
-def _gathered(code: Any, plane: _Plane, y: Any, places: _Plane, x: Any, count: int) -> Any:
-    """Each lane's run of samples comes in one read, and is taken apart in the registers."""
+@_operation(_NUMBERS, _Plane, types.int64, types.int64)
+def read(code: Any, plane: _Plane, y: Any, x: Any) -> Any:
+    """As `load`, but unchecked."""
+    return _as_floats(code, code.load(plane.lanes_at(y, x), align=1), plane.is_signed)
+
+
+@_operation(_LanesType(is_mask=False, count=LANES // 2), _Plane, types.int64, types.int64)
+def read_half(code: Any, plane: _Plane, y: Any, x: Any) -> Any:
+    return _as_floats(code, code.load(plane.lanes_at(y, x, LANES // 2), align=1), plane.is_signed)
+
+
+@_operation(types.none, _Plane, types.int64, types.int64, _NUMBERS)
+def write(code: Any, plane: _Plane, y: Any, x: Any, values: Any) -> None:
+    """As `store`, but unchecked."""
+    code.store(_as_items(code, values, plane.item), plane.lanes_at(y, x, values.type.count), align=1)
+
+
+@_operation(types.none, _Plane, types.int64, types.int64)
+def prefetch(code: Any, plane: _Plane, y: Any, x: Any) -> None:
+    """Have memory send these lanes while the processor is busy with others. Any place is safe."""
+    place = plane.at(y, x, ir.IntType(8))
+    _builtin(code, "prefetch.p0", ir.VoidType(), place, _INT(0), _INT(2), _INT(1))  # to read, into the second level
+
+
+@_operation(types.UniTuple(_NUMBERS, 4), _Plane, types.int64, _Plane, types.int64)
+def gather_four(code: Any, plane: _Plane, y: Any, places: _Plane, x: Any) -> Any:
+    """Four samples in a row, from `places[0, x : x + LANES]` samples past the start of row `y`. Nothing is checked.
+
+    Each lane's run of samples comes in one read, and is taken apart in the registers.
+    """
     assert plane.is_dense and places.is_dense
-    bits, row = plane.item.width, plane.row(y)
-    run = ir.IntType(count * bits)
+    bits, row, first_place = plane.item.width, plane.at(y, _LONG(0), plane.item), places.at(_LONG(0), x, places.item)
+    run = ir.IntType(4 * bits)
     runs = ir.VectorType(run, LANES)(ir.Undefined)
     for lane in range(LANES):
-        place = code.load(_at(code, places.bytes, code.add(x, _LONG(lane)), _LONG(places.item_size), places.item))
-        value = code.load(_at(code, row, code.zext(place, _LONG), _LONG(plane.item_size), run), align=1)
+        place = code.load(code.gep(first_place, [_LONG(lane)]))
+        value = code.load(code.bitcast(code.gep(row, [code.zext(place, _LONG)]), run.as_pointer()), align=1)
         runs = code.insert_element(runs, value, _INT(lane))
     words_a_run, samples = run.width // 32, []
     words = code.bitcast(runs, ir.VectorType(_INT, LANES * words_a_run))
-    for n in range(count):
+    for n in range(4):
         word, shift = divmod(n * bits, 32)
         column = _shuffled(code, words, words, list(range(word, LANES * words_a_run, words_a_run)))
         sample = code.and_(code.lshr(column, _INTS([shift] * LANES)), _INTS([2**bits - 1] * LANES))
         samples.append(code.sitofp(sample, _FLOATS))
     return cgutils.pack_array(code, samples)
-
-
-@_operation(types.UniTuple(_NUMBERS, 4), _Plane, types.int64, _Plane, types.int64)
-def gather_four(code: Any, plane: _Plane, y: Any, places: _Plane, x: Any) -> Any:
-    """Four samples in a row, from `places[0, x : x + LANES]` samples past the start of row `y`. Nothing is checked."""
-    return _gathered(code, plane, y, places, x, 4)
-
-
-@_operation(types.UniTuple(_NUMBERS, 8), _Plane, types.int64, _Plane, types.int64)
-def gather_eight(code: Any, plane: _Plane, y: Any, places: _Plane, x: Any) -> Any:
-    """As `gather_four`."""
-    return _gathered(code, plane, y, places, x, 8)

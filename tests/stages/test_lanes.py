@@ -25,6 +25,19 @@ def test_loads_repeat_the_border_and_stores_stay_inside(dtype, step):
 
 
 @kernel
+def move_lanes(plane):
+    lanes.prefetch(plane, 10**9, -(10**9))
+    lanes.write(plane, 0, 3, lanes.read(plane, 1, 1) + 1)
+
+
+@pytest.mark.parametrize("dtype", [np.uint8, np.float32])
+def test_reads_and_writes_touch_only_their_lanes(dtype):
+    plane = np.arange(40).reshape(2, 20).astype(dtype)
+    move_lanes(plane)
+    assert plane.ravel().tolist() == [0, 1, 2, *range(22, 38), *range(19, 40)]
+
+
+@kernel
 def each_operation(pair, out):
     a, b = load(pair, 0, 0), load(pair, 1, 0)
     store(out, 0, 0, (a + 1) * b - 2 / a)
@@ -32,13 +45,13 @@ def each_operation(pair, out):
     store(out, 2, 0, lanes.floor(a) * lanes.ceil(b) + lanes.counting_from(lanes.first_lane(a)))
     store(out, 3, 0, lanes.evens(a, b))
     store(out, 4, 0, lanes.doubled(a, 4) + lanes.doubled(b, -3))
-    return lanes.total(a), lanes.highest(b), lanes.some(a == b), lanes.some(a <= b)
+    return lanes.total(a), lanes.highest(b), lanes.some(a == b), lanes.some(a <= b), lanes.first_where(a > 5, b)
 
 
 def test_operations_agree_with_numpy():
     pair, out = np.random.default_rng(0).uniform(-9, 9, (2, LANES)).astype(np.float32), np.empty((5, LANES), np.float32)
     a, b = pair
-    assert each_operation(pair, out) == (pytest.approx(a.sum(), abs=1e-4), b.max(), False, True)
+    assert each_operation(pair, out) == (pytest.approx(a.sum(), abs=1e-4), b.max(), False, True, b[a > 5][0])
     expected = [
         (a + 1) * b - 2 / a,
         np.where((a < b) & (a < 0) | (b > 5), np.minimum(a, b), np.maximum(abs(a), 3)),
@@ -50,16 +63,28 @@ def test_operations_agree_with_numpy():
 
 
 @kernel
-def gather_both(plane, places, out):
+def on_halves(pair):
+    a, b = lanes.half(load(pair, 0, 0)), lanes.read_half(pair, 1, 3)
+    lanes.write(pair, 0, 0, where(a < b, abs(a), 2 * b))
+    return lanes.total(a), lanes.highest(b), lanes.some(a > 8)
+
+
+def test_halves_work_as_whole_lanes_do():
+    pair = np.float32([np.arange(-3, 13), np.ones(LANES)])
+    pair[1, 10:12] = 7, 9
+    assert on_halves(pair) == (4, 7, False)
+    assert pair[0].tolist() == [3, 2, 1, 0, 2, 2, 2, 4, *range(5, 13)]
+
+
+@kernel
+def gather(plane, places, out):
     for n, samples in enumerate(lanes.gather_four(plane, 1, places, 2)):
         store(out, n, 0, samples)
-    for n, samples in enumerate(lanes.gather_eight(plane, 0, places, 2)):
-        store(out, 4 + n, 0, samples)
 
 
 @pytest.mark.parametrize("dtype", [np.uint8, np.uint16])
 def test_gathering_takes_a_run_of_samples_from_each_place(dtype):
-    random, out = np.random.default_rng(0), np.empty((12, LANES), np.float32)
+    random, out = np.random.default_rng(0), np.empty((4, LANES), np.float32)
     plane, places = random.integers(0, np.iinfo(dtype).max, (3, 20), dtype), random.integers(0, 37, (1, 18), np.uint32)
-    gather_both(plane, places, out)
-    assert (out == plane.reshape(-1)[places[0, 2:] + np.r_[20:24, 0:8][:, None]]).all()
+    gather(plane, places, out)
+    assert (out == plane.reshape(-1)[places[0, 2:] + np.r_[20:24][:, None]]).all()

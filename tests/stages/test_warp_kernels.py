@@ -8,7 +8,8 @@ from viewsynth_stages.planes import places_of
 from viewsynth_stages.refine.snap import _profile
 from viewsynth_stages.warp.fetch import Fetcher
 from viewsynth_stages.warp.free import _cover
-from viewsynth_stages.warp.merge import NOTHING, Surface, _weigh
+from viewsynth_stages.warp.merge import NOTHING, Surface, _weigh, merge
+from viewsynth_stages.warp.merge_rows import merge_rows
 from viewsynth_stages.warp.overlay import LandedRim, overlay
 from viewsynth_stages.warp.rim import separate
 from viewsynth_stages.warp.rows import RowProjection
@@ -85,7 +86,7 @@ def test_fetching_along_rows_is_a_cubic_but_beside_a_tear(format):
         step = 1 if plane.shape == SHAPE else 2
         own = depth[::step, ::step]
         for y, x in np.ndindex(plane.shape):
-            left, t = divmod(np.clip(x - (7 * own[y, x] - 3.3) / step, 0, plane.shape[1] - 1), 1)
+            left, t = divmod(x - (7 * own[y, x] - 3.3) / step, 1)
             p = at(plane, y, int(left) + np.arange(-2, 4))
             slopes = 0.84 * (p[3:5] - p[1:3]) - 0.19 * (p[4:] - p[:2])
             expected = (1 - t) ** 2 * ((1 + 2 * t) * p[2] + t * slopes[0]) + t**2 * (
@@ -96,18 +97,33 @@ def test_fetching_along_rows_is_a_cubic_but_beside_a_tear(format):
             assert total[y, x] == pytest.approx(1 + weight[step * y, step * x] * expected, abs=0.01)
 
 
-@pytest.mark.parametrize("count", [1, 3])
+@pytest.mark.parametrize("count", [1, 2, 3])
 def test_a_source_fades_as_it_falls_behind_the_nearest(count):
     random = np.random.default_rng(0)
     layers = np.where(random.random((count, *SHAPE)) < 0.4, NOTHING, random.random((count, *SHAPE), np.float32))
     shares, weights = np.float32([1, 0.5, 0.2][:count]), np.empty_like(layers)
     depth, holes = np.empty(SHAPE, np.float32), np.empty(SHAPE, bool)
-    _weigh(layers.reshape(-1, SHAPE[1]), weights.reshape(-1, SHAPE[1]), shares, np.float32(0.5), depth, holes)
+    _weigh(layers.reshape(-1, SHAPE[1]), weights.reshape(-1, SHAPE[1]), shares, np.float32(1 / 0.5), depth, holes)
     plain = shares[:, None, None] * (1 - np.minimum((layers.max(0) - layers) / 0.5, 1) ** 2) ** 2 * (layers > NOTHING)
     assert (holes == (plain.sum(0) == 0)).all() and (np.isnan(depth) == holes).all()
     plain /= np.maximum(plain.sum(0), 1e-9)
     np.testing.assert_allclose(weights, plain, atol=1e-5)
     np.testing.assert_allclose(depth[~holes], (plain * layers).sum(0)[~holes], atol=1e-5)
+
+
+@pytest.mark.parametrize("format", [ColorFormat(), YUV, ColorFormat(model="gray")], ids=["rgb", "yuv", "gray"])
+@pytest.mark.parametrize(("count", "width"), [(1, 37), (2, 37), (3, 64), (5, 9)])
+def test_merging_row_by_row_gives_what_the_separate_steps_do(format, count, width):
+    projections = [
+        RowProjection(Surface(*scene(format, n)[:2], EDGE, np.float32(0.1), "cubic"), *np.float32([n - 2.3, 7 - 5 * n]))
+        for n in range(count)
+    ]
+    arguments = projections, 0.5 ** np.arange(count), 0.7, (width, SHAPE[0]), format
+    (color, depth, holes), (plain_color, plain_depth, plain_holes) = merge_rows(*arguments), merge(*arguments)
+    assert (holes == plain_holes).all() and not holes.all()
+    np.testing.assert_allclose(depth, plain_depth, atol=1e-6)
+    for plane, plain in zip(color.planes, plain_color.planes, strict=True):
+        np.testing.assert_allclose(plane * 1.0, plain, atol=1)
 
 
 def full_size(color):

@@ -2,16 +2,16 @@
 
 from dataclasses import dataclass
 
-import cv2
 import numpy as np
 
 from viewsynth import in_bands, kernel
 
-from ..lanes import LANES, Lanes, counting_from, every, inlined, load, some, store, total, where
+from ..lanes import LANES, Lanes, counting_from, every, inlined, load, prefetch, read, some, store, total, where, write
 
 SAME_LEVELS = 16  # neighbours within this many levels of a pixel are of its own surface
 
 _REACH = 6  # pixels either side of a depth edge in which the colour's edge is looked for
+_RING = 16  # rows; more than the reach of both ways
 _EDGE_LEVELS = 5
 _LINES = 128  # about this many rows, and as many columns, are measured
 _FEW_EDGES = 30
@@ -90,43 +90,55 @@ def snapped(depth: np.ndarray, luma: np.ndarray, misfit: Misfit, same: float) ->
     out = np.empty_like(depth)
 
     def band(top: int, bottom: int) -> None:
-        # With a rim round it and its rows end to end, each neighbour lies a fixed way along from any pixel.
-        rows = np.s_[max(top - _REACH, 0) : bottom + _REACH]
-        rim = max(_REACH - top, 0), max(bottom + _REACH - len(depth), 0), _REACH, _REACH, cv2.BORDER_REPLICATE
-        depths, tones = (cv2.copyMakeBorder(plane[rows], *rim) for plane in (depth, luma))
-        stride, tones = depths.shape[1], tones.astype(np.float32)
-        _vote(depths.reshape(1, -1), tones.reshape(1, -1), stride, _TAPS @ (1, stride), *settings, out[top:bottom])
+        depths, tones = np.zeros((2, 1, _RING * (depth.shape[1] + 3 * LANES)), np.float32)
+        _vote(depth, luma, depths, tones, np.empty(len(_TAPS), np.int64), *settings, out, top, bottom)
 
-    in_bands(band, len(depth))
+    in_bands(band, len(depth), band=256)
     return out
 
 
 @kernel
 def _vote(
     depth: np.ndarray,
+    luma: np.ndarray,
+    depths: np.ndarray,
     tones: np.ndarray,
-    stride: int,
     taps: np.ndarray,
     same: float,
     grow: float,
     shrink: float,
     out: np.ndarray,
+    top: int,
+    bottom: int,
 ) -> None:
-    for y in range(len(out)):
-        for x in range(0, out.shape[1], LANES):
-            at = (y + _REACH) * stride + x + _REACH
-            own, tone = load(depth, 0, at), load(tones, 0, at)
+    """`depths` and `tones` hold the rows within reach, with margins, in a ring that stays in the cache."""
+    width, stride = depth.shape[1], depths.shape[1] // _RING
+    for newest in range(top - _REACH, bottom + _REACH):
+        for x in range(-LANES, width + _REACH, LANES):
+            write(depths, 0, newest % _RING * stride + LANES + x, load(depth, newest, x))
+            write(tones, 0, newest % _RING * stride + LANES + x, load(luma, newest, x))
+        y = newest - _REACH
+        if y < top:
+            continue
+        for tap in range(len(_TAPS)):
+            taps[tap] = (y + _TAPS[tap, 1]) % _RING * stride + LANES + _TAPS[tap, 0]
+        for x in range(0, width, LANES):
+            prefetch(depth, newest + 1, x)
+            at = y % _RING * stride + LANES + x
+            own, tone = read(depths, 0, at), read(tones, 0, at)
             votes, steps, squares = every(_OWN_WEIGHT), every(0), every(0)  # steps in depth are weighted by the votes
-            for tap in range(len(taps)):
-                step, vote = load(depth, 0, at + taps[tap]) - own, _vote_for(load(tones, 0, at + taps[tap]) - tone)
+            for tap in range(len(_TAPS)):
+                step, vote = read(depths, 0, x + taps[tap]) - own, _vote_for(tone - read(tones, 0, x + taps[tap]))
                 votes, steps, squares = votes + vote, steps + vote * step, squares + step * step
             if some(squares > same * same):  # elsewhere all are of the pixel's own group, which spares most this round
                 near_votes = near_steps = far_votes = far_steps = every(0)
                 for tap in range(len(taps)):
-                    step, vote = load(depth, 0, at + taps[tap]) - own, _vote_for(load(tones, 0, at + taps[tap]) - tone)
-                    near, far = where(step > same, vote, 0), where(step < -same, vote, 0)
-                    near_votes, near_steps = near_votes + near, near_steps + near * step
-                    far_votes, far_steps = far_votes + far, far_steps + far * step
+                    step = read(depths, 0, x + taps[tap]) - own
+                    if some(abs(step) > same):
+                        vote = _vote_for(tone - read(tones, 0, x + taps[tap]))
+                        near, far = where(step > same, vote, 0), where(step < -same, vote, 0)
+                        near_votes, near_steps = near_votes + near, near_steps + near * step
+                        far_votes, far_steps = far_votes + far, far_steps + far * step
                 own_votes, own_steps = votes - near_votes - far_votes, steps - near_steps - far_steps
                 grows = near_votes * grow >= far_votes * shrink
                 stays = own_votes >= max(near_votes * grow, far_votes * shrink)
@@ -137,5 +149,5 @@ def _vote(
 
 @inlined
 def _vote_for(contrast: Lanes) -> Lanes:
-    likeness = max(_LIKE * _LIKE - contrast * contrast, 0)
+    likeness = max(_LIKE * _LIKE - contrast * contrast, 1e-6)  # LLVM takes two steps for a maximum with 0
     return likeness * likeness + 0.1 * _FULL_VOTE

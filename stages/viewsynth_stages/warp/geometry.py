@@ -1,6 +1,7 @@
 """How two cameras stand to each other, in the terms that warping needs."""
 
 from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 
@@ -15,12 +16,14 @@ def relative_pose(source: Camera, target: Camera) -> np.ndarray:
     return np.column_stack([target.rotation @ source.rotation.T, offset])
 
 
+@lru_cache(maxsize=256)  # most cameras stand still
 def pixel_transfer(source: Camera, target: Camera) -> np.ndarray:
     """Between pinholes, the 3 by 4 matrix that takes (x, y, 1, inverse depth) to a homogeneous target pixel."""
     pose = relative_pose(source, target)
     return target.K @ np.column_stack([pose[:, :3] @ np.linalg.inv(source.K), pose[:, 3]])
 
 
+@lru_cache(maxsize=256)
 def parallax(source: Camera, target: Camera) -> float:
     """About how many source pixels a point moves for each unit of inverse depth."""
     x, y, z = source.rotation @ (target.position - source.position)
@@ -29,6 +32,7 @@ def parallax(source: Camera, target: Camera) -> float:
     return float(source.K[0, 0] * (np.sqrt(x * x + y * y + z * z) + abs(target.eye_offset - source.eye_offset)))
 
 
+@lru_cache(maxsize=256)
 def row_shift(source: Camera, target: Camera, nearest: float) -> tuple[np.float32, np.float32] | None:
     """If points keep their row and move by `offset + rate * inverse depth`, that offset and rate."""
     if source.size[1] != target.size[1]:

@@ -7,7 +7,7 @@ import numpy as np
 
 from viewsynth import Picture, in_bands, kernel
 
-from ..lanes import LANES, counting_from, load, store, where
+from ..lanes import LANES, counting_from, every, half, load, read_half, where, write
 from ..planes import column_and_row, unpacked
 from .rim import BACKGROUND, FOREGROUND, LAYERS, OPACITY
 
@@ -37,7 +37,7 @@ def overlay(rims: Sequence[LandedRim], color: Picture, depth: np.ndarray, holes:
     def band(top: int, bottom: int) -> None:
         # Few pixels are touched, so their sums are kept together, in the order of their first touch. Slot 0 is none.
         slots = np.zeros((bottom - top, depth.shape[1]), np.uint32)
-        sums, fronts = np.empty((slots.size + 1, LANES), np.float32), np.empty(slots.size + 1, np.float32)
+        sums, fronts = np.empty((slots.size + 1, LANES // 2), np.float32), np.empty(slots.size + 1, np.float32)
         places, sources = np.empty(
             (2, slots.size + 1), np.uint32
         )  # the second has a bit for each source with a rim there
@@ -80,7 +80,7 @@ def _spread(
     `layers` is one long row, so that a pixel's come as one set of lanes. Returns the number of slots in use.
     """
     rows, width = slots.shape
-    zero, one, peak_weight = np.float32(0), np.float32(1), priority / np.float32(_SPREAD**2)
+    zero, one, peak_weight = np.float32(0), np.float32(1), priority / np.float32(_SPREAD * _SPREAD)
     for run in range(reach.shape[1]):
         if not (reach[1, run] > top and reach[0, run] < top + rows):
             continue
@@ -89,7 +89,7 @@ def _spread(
             if not (-radius < v < rows + radius and -radius < u < width + radius):
                 continue
             front, slope = rim_depth[n], one / radius
-            added = where(counting_from(0) < _WEIGHT, load(layers, 0, n * LAYERS), 1)
+            added = half(where(counting_from(0) < _WEIGHT, load(layers, 0, n * LAYERS), 1))
             left, stop = max(int(np.ceil(u - radius)), 0), min(int(np.floor(u + radius)) + 1, width)
             for y in range(max(int(np.ceil(v - radius)), 0), min(int(np.floor(v + radius)) + 1, rows)):
                 vertical = max(one - abs(np.float32(y) - v) * slope, zero) * peak_weight
@@ -101,9 +101,9 @@ def _spread(
                         count += 1
                         slot = slots[y, x] = np.uint32(count)
                         fronts[slot], places[slot], sources[slot] = front, y * width + x, 0
-                        store(sums, slot, 0, 0)
+                        write(sums, slot, 0, half(every(0)))
                     weight = vertical * max(one - abs(np.float32(x) - u) * slope, zero)
-                    store(sums, slot, 0, load(sums, slot, 0) + weight * added)
+                    write(sums, slot, 0, read_half(sums, slot, 0) + weight * added)
                     fronts[slot], sources[slot] = max(fronts[slot], front), sources[slot] | bit
     return count
 

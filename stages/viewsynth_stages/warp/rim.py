@@ -11,7 +11,24 @@ import numpy as np
 
 from viewsynth import Picture, in_bands, kernel
 
-from ..lanes import LANES, Lanes, counting_from, every, highest, inlined, load, some, store, total, where
+from ..lanes import (
+    LANES,
+    Lanes,
+    counting_from,
+    every,
+    half,
+    highest,
+    inlined,
+    load,
+    prefetch,
+    read,
+    read_half,
+    some,
+    store,
+    total,
+    where,
+    write,
+)
 from ..planes import column_and_row, copied, load_for_pixels, places_of, unpacked
 
 # Columns of Rim.layers.
@@ -19,7 +36,9 @@ OPACITY, FOREGROUND, BACKGROUND, LAYERS = 0, 1, 4, 7
 
 _OUTSIDE, _INSIDE = 1, 2  # of the depth edge
 _WINDOW = 2  # pixels either side from which the pure colours are estimated
-_OFFSETS = np.mgrid[-_WINDOW : _WINDOW + 1, -_WINDOW : LANES - _WINDOW]  # each row of the window is one set of lanes
+_OFFSETS = np.mgrid[
+    -_WINDOW : _WINDOW + 1, -_WINDOW : LANES // 2 - _WINDOW
+]  # each row of the window is half a set of lanes
 _FALLOFF = (np.exp(-(_OFFSETS**2).sum(0) / 2) * (_OFFSETS[1] <= _WINDOW)).astype(np.float32)
 _OUTSIDE_PURITY, _INSIDE_PURITY = 0.02, 0.5  # how far a pixel beside an edge is trusted as a pure colour
 _NOISE = 60.0  # squared 8-bit levels of contrast below which colour says little about opacity
@@ -38,7 +57,11 @@ class Rim:
 def separate(color: Picture, depth: np.ndarray, edge: float) -> tuple[Picture, Rim]:
     """The picture with the foreground taken out of the pixels just outside each depth edge, and what was taken."""
     sides = np.empty(depth.shape, np.uint8)
-    in_bands(_mark_sides, len(depth), depth, np.float32(edge), sides)
+
+    def band(top: int, bottom: int) -> None:
+        _mark_sides(depth, np.float32(edge), np.zeros((2, depth.shape[1] + 2 * LANES), np.float32), sides, top, bottom)
+
+    in_bands(band, len(depth), band=256)
     places = places_of(sides)
     pixels, fronts, layers = (np.empty((len(places), *shape), np.float32) for shape in ((2,), (), (LAYERS,)))
     cleaned, peak = copied(color), np.float32(color.format.peak)
@@ -48,18 +71,19 @@ def separate(color: Picture, depth: np.ndarray, edge: float) -> tuple[Picture, R
 
 
 @kernel
-def _mark_sides(depth: np.ndarray, edge: float, sides: np.ndarray, top: int, bottom: int) -> None:
+def _mark_sides(depth: np.ndarray, edge: float, ends: np.ndarray, sides: np.ndarray, top: int, bottom: int) -> None:
+    """`ends` is room for the highest and lowest of each column of three."""
     width = depth.shape[1]
-    highs, lows = np.empty((1, width), np.float32), np.empty((1, width), np.float32)  # of each column of three
     for y in range(top, bottom):
-        for x in range(0, width, LANES):
+        for x in range(-1, width + 1, LANES):
             above, own, below = load(depth, y - 1, x), load(depth, y, x), load(depth, y + 1, x)
-            store(highs, 0, x, max(own, max(above, below)))
-            store(lows, 0, x, min(own, min(above, below)))
+            write(ends, 0, x + 1, max(own, max(above, below)))
+            write(ends, 1, x + 1, min(own, min(above, below)))
         for x in range(0, width, LANES):
+            prefetch(depth, y + 2, x)
             own = load(depth, y, x)
-            rise = max(load(highs, 0, x), max(load(highs, 0, x - 1), load(highs, 0, x + 1))) - own
-            fall = own - min(load(lows, 0, x), min(load(lows, 0, x - 1), load(lows, 0, x + 1)))
+            rise = max(read(ends, 0, x), max(read(ends, 0, x + 1), read(ends, 0, x + 2))) - own
+            fall = own - min(read(ends, 1, x), min(read(ends, 1, x + 1), read(ends, 1, x + 2)))
             store(sides, y, x, where(max(rise, fall) <= edge, 0, where(rise >= fall, _OUTSIDE, _INSIDE)))
 
 
@@ -86,32 +110,33 @@ def _unmix(
     height, width = depth.shape
     first, second, third = planes
     first_cleaned, second_cleaned, third_cleaned = cleaned
-    zero, one, noise = np.float32(0), np.float32(1), np.float32(_NOISE / 255**2) * peak * peak
+    zero, one, noise = np.float32(0), np.float32(1), np.float32(_NOISE / (255 * 255)) * peak * peak
     for n in range(start, stop):
         x, y = column_and_row(places[n], width)
         pixel, sample = (np.uint64(y), np.uint64(x)), (np.uint64(y >> down), np.uint64(x >> right))  # never wrap
         color = np.float32(first[pixel]), np.float32(second[sample]), np.float32(third[sample])
         front, behind, clear = depth[pixel], color, zero  # a pixel inside is opaque, and stays as it is
         if sides[pixel] == _OUTSIDE:
-            left, columns = x - _WINDOW, counting_from(x - _WINDOW)
-            row, upright = load(depth, y, left), max(load(depth, y - 1, left), load(depth, y + 1, left))
+            left, columns = x - _WINDOW, half(counting_from(x - _WINDOW))
+            row, upright = half(load(depth, y, left)), half(max(load(depth, y - 1, left), load(depth, y + 1, left)))
             own, is_adjacent = depth[pixel], abs(columns - x) <= 1
             front = highest(where(is_adjacent, max(row, upright), own))
             middle = (front + own) / np.float32(2)
             is_corner = not some(is_adjacent & (where(columns == x, upright, row) >= middle))
 
             # Weighted sums of the window's colours less the pixel's, for the foreground and for the background.
-            fore = back = every(0), every(0), every(0), every(0), every(0)
+            none, is_inside = half(every(0)), (columns >= 0) & (columns < width)
+            fore = back = none, none, none, none, none
             for line in range(max(y - _WINDOW, 0), min(y + _WINDOW + 1, height)):
-                side = load(sides, line, left)
+                side = half(load(sides, line, left))
                 purity = where(side == _OUTSIDE, _OUTSIDE_PURITY, where(side == _INSIDE, _INSIDE_PURITY, 1))
-                weight = where((columns >= 0) & (columns < width), load(_FALLOFF, line - y + _WINDOW, 0) * purity, 0)
+                weight = where(is_inside, read_half(_FALLOFF, line - y + _WINDOW, 0) * purity, 0)
                 change = (
-                    load(first, line, left) - color[0],
-                    load_for_pixels(second, line, left, right, down) - color[1],
-                    load_for_pixels(third, line, left, right, down) - color[2],
+                    half(load(first, line, left)) - color[0],
+                    half(load_for_pixels(second, line, left, right, down)) - color[1],
+                    half(load_for_pixels(third, line, left, right, down)) - color[2],
                 )
-                back_weight = where(load(depth, line, left) < middle, weight, 0)
+                back_weight = where(half(load(depth, line, left)) < middle, weight, 0)
                 fore, back = _with_line(fore, weight - back_weight, change), _with_line(back, back_weight, change)
             (to_fore, fore_variance), (to_back, back_variance) = _mean_and_variance(fore), _mean_and_variance(back)
 

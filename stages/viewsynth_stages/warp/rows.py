@@ -1,6 +1,6 @@
 """The fast path: in a rectified rig, a pixel only slides along its row.
 
-Each kernel goes along a row twice: to work out places, and to move samples. Apart, neither waits on the other.
+Neighbours mostly slide by the same whole number of pixels. So sixteen are moved at once, for each shift among them.
 """
 
 from dataclasses import dataclass, replace
@@ -15,24 +15,28 @@ from ..lanes import (
     Lanes,
     ceil,
     counting_from,
+    evens,
     every,
     first_lane,
+    first_where,
     floor,
-    gather_eight,
     inlined,
     load,
+    prefetch,
+    read,
     some,
     store,
     where,
+    write,
 )
-from ..planes import load_for_plane, unpacked
+from ..planes import unpacked
 from .merge import NOTHING, SLACK, Surface
 
 # A sample is a cubic between two pixels. These weigh the differences, one and two pixels either side, that give its
 # slopes; together they come close to three-lobed Lanczos.
 _CLOSE_SLOPE, _FAR_SLOPE = 0.84, -0.19
 _PAD = 4
-_IN_STEP, _NARROW, _WIDE = range(3)  # a group's pixels slide as one; cover two columns at most; or cover more
+MARGIN = 2 * LANES  # either side of a scratch row, so that reading and writing it need no checks
 
 
 @dataclass(frozen=True)
@@ -44,16 +48,18 @@ class RowProjection:
     rate: np.float32
     margin: int = 0  # columns that the surface has before the source's first
 
+    @property
+    def rules(self) -> tuple[np.float32, ...]:
+        """As the kernels take them."""
+        return self.offset, self.rate, self.surface.edge, self.surface.overhang
+
     def splat(self, top: int, out: np.ndarray) -> None:
-        surface = self.surface
-        depth, nearest = surface.depth[top:], np.empty((1, out.shape[1] + 1), np.float32)
-        as_bits = depth.view(np.uint32), nearest.view(np.uint32)  # whole numbers are quicker to move one by one
-        _splat_rows(depth, self.offset, self.rate, surface.edge, surface.overhang, nearest, *as_bits, out)
+        _splat_rows(self.surface.depth, top, self.rules, scratch_ends(), scratch_rows(1, out.shape[1]), out)
 
     def add_color(self, top: int, depth: np.ndarray, weight: np.ndarray, sums: list[np.ndarray]) -> None:
-        color, rules = self.surface.color, (self.offset, self.rate, self.surface.edge)
-        planes, totals = unpacked(color)[0], tuple(sums) * (3 // len(sums))
-        _add_rows(planes, len(sums), top, depth, weight, *rules, *color.format.subsampling, totals)
+        color = self.surface.color
+        scratch = *(scratch_rows(count, depth.shape[1]) for count in (1, 1, 3)), scratch_rows(4, color.size[0])
+        _add_rows(*unpacked(color), len(sums), top, self.rules, depth, weight, *scratch, tuple(sums) * (3 // len(sums)))
 
     def land(self, pixels: np.ndarray, depth: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         landed = pixels.copy()
@@ -77,60 +83,100 @@ def all_round(surface: Surface, offset: np.float32, rate: np.float32) -> RowProj
     return RowProjection(wider, offset - np.float32(margin), rate, margin)
 
 
+def scratch_rows(count: int, width: int) -> np.ndarray:
+    return np.zeros((count, width + 2 * MARGIN), np.float32)
+
+
+def scratch_ends() -> np.ndarray:
+    return np.empty((2, LANES), np.uint32)
+
+
 @kernel
 def _splat_rows(
-    depth: np.ndarray,
-    offset: float,
-    rate: float,
-    edge: float,
-    overhang: float,
-    nearest: np.ndarray,
-    depth_bits: np.ndarray,
-    nearest_bits: np.ndarray,
-    out: np.ndarray,
+    depth: np.ndarray, top: int, rules: tuple[float, ...], ends: np.ndarray, layer: np.ndarray, out: np.ndarray
 ) -> None:
-    """Each pixel covers the span halfway to its neighbours, or to its overhang at a tear.
-
-    The row is walked against the direction in which near things move, so the nearest is written last. That happens in
-    `nearest`, whose one extra column takes the pixels that cover nothing, and so saves a branch.
-    """
-    width, out_width = depth.shape[1], out.shape[1]
-    groups, half_rate = -(-width // LANES), every(rate / 2)
-    ends, kinds = np.empty((2, groups * LANES), np.uint16), np.empty(groups, np.uint8)  # first and last columns
     for y in range(len(out)):
-        for group in range(groups):
-            x, columns = group * LANES, counting_from(group * LANES)
-            before, here, after = load(depth, y, x - 1), load(depth, y, x), load(depth, y, x + 1)
-            left = where(abs(before - here) <= edge, half_rate * (before + here) - 0.5, rate * here - overhang)
-            right = where(abs(after - here) <= edge, half_rate * (after + here) + 0.5, rate * here + overhang)
-            first = max(ceil(columns + offset + left - SLACK), 0)
-            last = min(ceil(columns + offset + right), out_width) - 1
-            store(ends, 0, x, where(first <= last, first, out_width))
-            store(ends, 1, x, where(first <= last, last, out_width))
-            in_step = (first == last) & (first == counting_from(first_lane(first)))
-            kinds[group] = _WIDE if some((last - first > 1) | (columns >= width)) else some(~in_step)
-        for x in range(0, out_width, LANES):
-            store(nearest, 0, x, NOTHING)
-        for turn in range(groups):
-            group = groups - 1 - turn if rate > 0 else turn
-            start = group * LANES
-            if kinds[group] == _IN_STEP:
-                store(nearest, 0, ends[0, start], load(depth, y, start))
-            elif kinds[group] == _NARROW:
-                for lane in range(LANES):
-                    at = np.uint64(start + (LANES - 1 - lane if rate > 0 else lane))  # unsigned, it needs no wrapping
-                    nearest_bits[0, ends[0, at]] = nearest_bits[0, ends[1, at]] = depth_bits[y, at]
-            else:
-                count = min(LANES, width - start)
-                for lane in range(count):
-                    x = start + (count - 1 - lane if rate > 0 else lane)
-                    is_wide = ends[1, x] - ends[0, x] > 1
-                    for column in range(ends[0, x], ends[1, x] + 1):
-                        nearest[0, column] = (
-                            _stretched(depth, y, x, column - offset, rate, edge) if is_wide else depth[y, x]
-                        )
-        for x in range(0, out_width, LANES):
-            store(out, y, x, load(nearest, 0, x))
+        splat_row(depth, top + y, rules, ends, layer, 0)
+        for x in range(0, out.shape[1], LANES):
+            store(out, y, x, read(layer, 0, MARGIN + x))
+
+
+@kernel
+def _add_rows(
+    planes: tuple[np.ndarray, ...],
+    right: int,
+    down: int,
+    plane_count: int,
+    top: int,
+    rules: tuple[float, ...],
+    depth: np.ndarray,
+    weight: np.ndarray,
+    layer: np.ndarray,
+    weights: np.ndarray,
+    sums: np.ndarray,
+    room: np.ndarray,
+    totals: tuple[np.ndarray, ...],
+) -> None:
+    for y in range(len(depth)):
+        for x in range(-LANES, depth.shape[1] + LANES, LANES):
+            store(layer, 0, MARGIN + x, load(depth, y, x))
+            store(weights, 0, MARGIN + x, where(counting_from(x) < depth.shape[1], load(weight, y, x), 0))
+        planes_here = 1 if y & down else plane_count
+        add_row(planes, planes_here, right, down, top + y, rules, layer, weights, 0, room, sums)
+        for n in range(planes_here):
+            total, row = totals[n], y >> down if n else y
+            for x in range(0, total.shape[1], LANES):
+                store(total, row, x, load(total, row, x) + read(sums, n, MARGIN + x))
+                write(sums, n, MARGIN + x, 0)
+
+
+@inlined
+def splat_row(
+    depth: np.ndarray, y: int, rules: tuple[float, ...], ends: np.ndarray, layers: np.ndarray, n: int
+) -> None:
+    """Draw row `y` in scratch row `n`. A pixel covers the span halfway to its neighbours, or to its overhang at a tear.
+
+    Most groups slide as one. In the others, `ends` gets each pixel's first and last column, and few have more.
+    """
+    offset, rate, edge, overhang = rules
+    width, out_width = depth.shape[1], layers.shape[1] - 2 * MARGIN
+    for x in range(0, out_width + LANES, LANES):
+        write(layers, n, MARGIN + x, NOTHING)
+    groups, half_rate, caution = -(-width // LANES), every(rate / 2), max(every(abs(rate) / 2), every(0.5 / edge))
+    for turn in range(groups):
+        # Against the direction in which near things move, so that a later group is never behind an earlier one.
+        x = LANES * (groups - 1 - turn if rate > 0 else turn)
+        prefetch(depth, y + 1, x)
+        here = load(depth, y, x)
+        back, on, move = load(depth, y, x - 1) - here, load(depth, y, x + 1) - here, rate * here + offset
+        common = np.rint(first_lane(move))
+        is_in_step = abs(move - common) + caution * max(abs(back), abs(on)) < 0.5 - 2 * SLACK
+        if not some(~is_in_step) and x + LANES <= width and 0 <= np.float32(x) + common < np.float32(out_width):
+            write(layers, n, MARGIN + x + np.int64(common), here)
+            continue
+        left = where(abs(back) <= edge, half_rate * back - (0.5 + SLACK), -overhang - SLACK)
+        right = where(abs(on) <= edge, half_rate * on + 0.5, overhang)
+        centre = counting_from(MARGIN + x) + move
+        first, last = max(MARGIN, ceil(centre + left)), min(MARGIN + out_width, ceil(centre + right)) - 1
+        write(
+            ends, 0, 0, where(first <= last, first, 0)
+        )  # what covers nothing goes in the margin, which saves a branch
+        write(ends, 1, 0, where(first <= last, last, 0))
+        if x + LANES <= width and not some(last - first > 1):
+            for lane in range(LANES):
+                at = np.uint64(LANES - 1 - lane if rate > 0 else lane)  # unsigned, it needs no wrapping
+                layers[n, ends[0, at]] = layers[n, ends[1, at]] = depth[y, np.uint64(x) + at]
+            continue
+        count = min(LANES, width - x)
+        for lane in range(count):
+            at_x = x + (count - 1 - lane if rate > 0 else lane)
+            start, stop = np.int64(ends[0, at_x - x]), np.int64(ends[1, at_x - x]) + 1
+            for column in range(start, stop):
+                past = column - MARGIN - offset
+                layers[n, column] = _stretched(depth, y, at_x, past, rate, edge) if stop - start > 2 else depth[y, at_x]
+    # The borders are no tears.
+    write(layers, n, MARGIN - LANES, first_lane(read(layers, n, MARGIN)))
+    write(layers, n, MARGIN + out_width, first_lane(read(layers, n, MARGIN + out_width - 1)))
 
 
 @inlined
@@ -143,55 +189,92 @@ def _stretched(depth: np.ndarray, y: int, x: int, column: float, rate: float, ed
     return np.float32(depth[y, x] + (rise * abs(past_centre) / length if abs(rise) <= edge and length > 1 else 0))
 
 
-@kernel
-def _add_rows(
+@inlined
+def add_row(
     planes: tuple[np.ndarray, ...],
     plane_count: int,
-    top: int,
-    depth: np.ndarray,
-    weight: np.ndarray,
-    offset: float,
-    rate: float,
-    edge: float,
-    across: int,
+    right: int,
     down: int,
-    sums: tuple[np.ndarray, ...],
+    y: int,
+    rules: tuple[float, ...],
+    layers: np.ndarray,
+    weights: np.ndarray,
+    n: int,
+    room: np.ndarray,
+    sums: np.ndarray,
 ) -> None:
-    """Fetch each target sample from its place in the source row, and add it to its plane's sum by weight."""
-    longest = depth.shape[1] + LANES
-    starts, padded = np.empty((1, longest), np.uint32), np.empty((1, planes[0].shape[1] + 2 * LANES), planes[0].dtype)
-    phases, bends = np.empty((1, longest), np.float32), np.empty((1, longest), np.float32)
-    for y in range(len(depth)):
-        for number in range(1 if y % down else plane_count):
-            step, drop = (across, down) if number else (1, 1)
-            source, out, out_row = planes[number][(top + y) // drop], sums[number], y // drop
-            if number == 0 or (number == 1 and step > 1):  # the other planes are fetched from the same places
-                shift, slide, last = every(offset / step), every(rate / step), every(len(source) - 1)
-                for x in range(0, out.shape[1], LANES):
-                    here = load_for_plane(depth, y, x, step)
-                    before, after = load_for_plane(depth, y, x - 1, step), load_for_plane(depth, y, x + 1, step)
-                    place = min(max(counting_from(x) - shift - slide * here, 0), last)
-                    phase = place - floor(place)
-                    # Beside a tear the sample is linear: the slopes reach across it, and would leave a ghost.
-                    is_joined = max(abs(before - here), abs(after - here)) <= edge
-                    store(starts, 0, x, place)
-                    store(phases, 0, x, phase)
-                    store(bends, 0, x, where(is_joined, phase * (1 - phase), 0))
-            for x in range(len(source)):
-                padded[0, x + 2] = source[x]
-            padded[0, 0] = padded[0, 1] = source[0]
-            for x in range(len(source) + 2, len(source) + 5):
-                padded[0, x] = source[-1]
-            for x in range(0, out.shape[1], LANES):
-                sample = _between(gather_eight(padded, 0, starts, x), load(phases, 0, x), load(bends, 0, x))
-                store(out, out_row, x, load(out, out_row, x) + load_for_plane(weight, y, x, step) * sample)
+    """Fetch row `y` of the planes through scratch row `n` of `layers`, and add it by weight to each plane's sum."""
+    _spread_out(planes[0], y, room, 0)
+    _add_samples(room, planes[0].shape[1], 0, 1, rules, layers, weights, n, sums)
+    if plane_count > 1:
+        for other in range(2):
+            _spread_out(planes[1 + other], y >> down, room, 2 * other)
+        _add_samples(room, planes[1].shape[1], 1, 1 + right, rules, layers, weights, n, sums)
 
 
 @inlined
-def _between(samples: tuple[Lanes, ...], phase: Lanes, bend: Lanes) -> Lanes:
-    """The value at `phase` of the way from the third sample to the fourth. With no `bend` it is linear."""
-    far_left, left, start, end, right, far_right, _, _ = samples
-    rise = end - start
-    start_slope = _CLOSE_SLOPE * (end - left) + (_FAR_SLOPE * (right - far_left) - rise)  # each less the chord's
-    end_slope = _CLOSE_SLOPE * (right - start) + (_FAR_SLOPE * (far_right - left) - rise)
+def _spread_out(plane: np.ndarray, y: int, room: np.ndarray, row: int) -> None:
+    """A row's samples as floats, and in the next scratch row their slopes."""
+    for x in range(-LANES, plane.shape[1] + 3, LANES):
+        prefetch(plane, y + 1, x)
+        write(room, row, MARGIN + x, load(plane, y, x))
+    for x in range(MARGIN - 2, MARGIN + plane.shape[1] + 1, LANES):
+        close, far = read(room, row, x + 1) - read(room, row, x - 1), read(room, row, x + 2) - read(room, row, x - 2)
+        write(room, row + 1, x, _CLOSE_SLOPE * close + _FAR_SLOPE * far)
+
+
+@inlined
+def _add_samples(
+    room: np.ndarray,
+    width: int,
+    first_plane: int,
+    step: int,
+    rules: tuple[float, ...],
+    layers: np.ndarray,
+    weights: np.ndarray,
+    n: int,
+    sums: np.ndarray,
+) -> None:
+    """Of the first plane, or of the other two, which come from the same places and have `step` pixels a sample."""
+    offset, rate, edge, _ = rules
+    start, slide = every(-offset / step), every(-rate / step)
+    for x in range(0, -((2 * MARGIN - layers.shape[1]) // step), LANES):
+        here, weight = _at_samples(layers, n, x, step), _at_samples(weights, n, x, step)
+        move = where(weight > 0, start + slide * here, 0)
+        shift = floor(move)
+        phase = move - shift
+        # Beside a tear the sample is linear: the slopes reach across it, and would leave a ghost.
+        rise = max(abs(_at_samples(layers, n, x - 1, step) - here), abs(_at_samples(layers, n, x + 1, step) - here))
+        bend = where(rise <= edge, phase - phase * phase, 0)
+        first = first_lane(shift)
+        at = _place(x, first, width)
+        sample, other = _between(room, 0, at, phase, bend), _between(room, 2, at, phase, bend)
+        while some(shift != first):
+            common = first_where(shift != first, shift)
+            at, is_met = _place(x, common, width), shift == common
+            sample = where(is_met, _between(room, 0, at, phase, bend), sample)
+            other = where(is_met, _between(room, 2, at, phase, bend), other)
+            shift = where(is_met, first, shift)
+        write(sums, first_plane, MARGIN + x, read(sums, first_plane, MARGIN + x) + weight * sample)
+        if first_plane:  # otherwise LLVM drops all the work on `other`
+            write(sums, 2, MARGIN + x, read(sums, 2, MARGIN + x) + weight * other)
+
+
+@inlined
+def _at_samples(rows: np.ndarray, n: int, x: int, step: int) -> Lanes:
+    first = read(rows, n, MARGIN + step * x)
+    return first if step == 1 else evens(first, read(rows, n, MARGIN + 2 * x + LANES))
+
+
+@inlined
+def _place(x: int, shift: float, width: int) -> int:
+    return MARGIN + min(max(x + np.int64(shift), -LANES - 2), width)
+
+
+@inlined
+def _between(room: np.ndarray, row: int, x: int, phase: Lanes, bend: Lanes) -> Lanes:
+    """The values at `phase` of the way from each sample to the next. With no `bend` they are linear."""
+    start = read(room, row, x)
+    rise = read(room, row, x + 1) - start
+    start_slope, end_slope = read(room, row + 1, x) - rise, read(room, row + 1, x + 1) - rise  # less the chord's
     return start + phase * rise + bend * (start_slope - phase * (start_slope + end_slope))

@@ -16,10 +16,12 @@ from .choice import choose
 from .cracks import close_cracks
 from .geometry import parallax
 from .merge import NOTHING, merge
+from .merge_rows import merge_rows
 from .overlay import LandedRim, overlay
 from .prepare import Prepared, Sources
 from .projection import project
 from .rim import separate
+from .rows import RowProjection
 from .soften import softened
 from .vote import vote
 
@@ -145,7 +147,11 @@ class Warp(Stage):
 
         best = prepared[0]
         pixel = 1 / max(parallax(best.view.camera, target), 1e-20)
-        color, depth, holes = merge(projections, priorities, self.blend * pixel, target.size, best.view.color.format)
+        rules = priorities, self.blend * pixel, target.size, best.view.color.format
+        in_rows = [projection for projection in projections if isinstance(projection, RowProjection)]
+        color, depth, holes = (
+            merge_rows(in_rows, *rules) if len(in_rows) == len(choices) else merge(projections, *rules)
+        )
         for source, projection in zip(prepared, projections, strict=True):
             if source.rim:
                 close_cracks(source.rim, projection, source.edge, color, depth, holes)

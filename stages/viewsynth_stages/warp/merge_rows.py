@@ -1,0 +1,78 @@
+"""Merges sources that are all rectified with the target, taking each row from the sources to the picture in one go.
+
+The steps are those of `merge`. Here their floats stay in the processor's cache, with no Python between them.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from viewsynth import ColorFormat, Picture, in_bands, kernel
+
+from ..lanes import LANES, read, store, write
+from ..planes import load_for_plane, unpacked
+from .merge import as_samples, blank, blending, weigh_row
+from .rows import MARGIN, RowProjection, add_row, scratch_ends, scratch_rows, splat_row
+
+_SLOTS = 4  # the sources are padded to a multiple of this, since each length of a tuple is compiled apart
+
+
+def merge_rows(
+    projections: Sequence[RowProjection],
+    priorities: Sequence[float],
+    tolerance: float,
+    size: tuple[int, int],
+    format: ColorFormat,
+) -> tuple[Picture, np.ndarray, np.ndarray]:
+    """As `merge`."""
+    color, depth, holes = blank(size, format)
+    padded = [*projections, *[projections[0]] * (-len(projections) % _SLOTS)]
+    sources = tuple((each.surface.depth, unpacked(each.surface.color)[0], each.rules) for each in padded)
+    rules = blending(priorities, tolerance)
+    levels = len(color.planes), np.array((format.black * 3)[:3], np.float32), np.float32(format.peak)
+    widest, target = max(each.surface.depth.shape[1] for each in projections), (*unpacked(color), depth, holes)
+
+    def band(top: int, bottom: int) -> None:
+        scratch = [scratch_rows(count, size[0]) for count in (len(projections), len(projections), 3)]
+        _merge_rows(sources, *rules, *levels, scratch_ends(), *scratch, scratch_rows(4, widest), *target, top, bottom)
+
+    in_bands(band, size[1], band=256)
+    return color, depth, holes
+
+
+@kernel
+def _merge_rows(
+    sources: tuple[tuple[np.ndarray, tuple[np.ndarray, ...], tuple[float, ...]], ...],
+    shares: np.ndarray,
+    fade: float,
+    plane_count: int,
+    black: np.ndarray,
+    peak: float,
+    ends: np.ndarray,
+    layers: np.ndarray,
+    weights: np.ndarray,
+    sums: np.ndarray,
+    room: np.ndarray,
+    out: tuple[np.ndarray, ...],
+    right: int,
+    down: int,
+    depth: np.ndarray,
+    holes: np.ndarray,
+    top: int,
+    bottom: int,
+) -> None:
+    for y in range(top, bottom):
+        for n in range(len(shares)):
+            source_depth, _, rules = sources[n]
+            splat_row(source_depth, y, rules, ends, layers, n)
+        weigh_row(layers, weights, 0, MARGIN, shares, fade, depth, holes, y)
+        planes_here = 1 if y & down else plane_count
+        for n in range(len(shares)):
+            _, planes, rules = sources[n]
+            add_row(planes, planes_here, right, down, y, rules, layers, weights, n, room, sums)
+        for n in range(planes_here):
+            plane, row, step = out[n], y >> down if n else y, 1 + right if n else 1
+            for x in range(0, plane.shape[1], LANES):
+                is_hole = load_for_plane(holes, y, x, step)
+                store(plane, row, x, as_samples(read(sums, n, MARGIN + x), is_hole, black[n], peak))
+                write(sums, n, MARGIN + x, 0)
