@@ -61,6 +61,7 @@ class _Library(JITCodeLibrary):
     """The code of one function. Only one that Python calls has a wrapper, and any other is a helper."""
 
     _is_helper = True
+    _final_module: Any
 
     def add_ir_module(self, module: Any) -> None:
         if module.name == "wrapper":  # it only unpacks the arguments, which is not worth optimising
@@ -74,6 +75,11 @@ class _Library(JITCodeLibrary):
 
     def _optimize_functions(self, module: Any) -> None:
         module.data_layout = self._codegen._data_layout
+        if module.name != "wrapper":  # without this early round, some loops would not vectorise in the last
+            for function in module.functions:
+                if not function.is_declaration:
+                    passes, builder = self._codegen._function_pass_manager()
+                    passes.run(function, builder)
 
     def _optimize_final_module(self) -> None:
         if not self._is_helper:

@@ -49,7 +49,7 @@ class ColorFormat:
     def black(self) -> tuple[int, ...]:
         """The sample of each plane where there is no light."""
         if self.model == "yuv":
-            return tuple(round(level) for level in self._from_unit_rgb()[:3, 3])
+            return (0 if self.full_range else 16 << self.bits - 8, 128 << self.bits - 8, 128 << self.bits - 8)
         return (0,) * (3 if self.model == "rgb" else 1)
 
     def plane_shapes(self, size: tuple[int, int]) -> list[tuple[int, int]]:

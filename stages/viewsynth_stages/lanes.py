@@ -57,6 +57,11 @@ def inlined(function: F) -> F:
     return cast(F, register_jitable(forceinline=True, error_model="numpy", no_cfunc_wrapper=True)(function))
 
 
+def step(function: F) -> F:
+    """Marks any other function that only kernels call. It compiles sooner than a kernel, which Python may call too."""
+    return cast(F, register_jitable(error_model="numpy", no_cfunc_wrapper=True)(function))
+
+
 class _Plane:
     """A two-dimensional array of floats or whole numbers, in the code being written."""
 

@@ -27,11 +27,10 @@ def test_a_neighbour_is_averaged_in_as_the_plain_version_does(across, down, ever
                 share = min(3 * (1 - change), 1)
                 expected[y, x] += share * step / (1 + share)
 
-    (total, weight), out = np.zeros((2, len(depth[::every]), 37), f32), np.empty_like(depth)
-    rules = f32(1.1), f32(-9), f32(5), f32(24)
-    temporal._add_steps(depth, luma, other, other_luma, across, down, *rules, 0, every, total, weight)
-    temporal._take_mean_step(depth, every, total, weight, f32(0.9), f32(4), out)
-    assert 0.2 < np.mean(weight > 0) < 0.9
+    frames, out = ((other, other_luma, across, down, f32(1.1), f32(-9)),), np.empty_like(depth)
+    rules = f32(1 / 5), f32(1 / 24), every, f32(0.9), f32(4)
+    temporal._take_mean_step(depth, luma, frames, 1, *rules, np.zeros((2, 37 + 16), f32), out, 0, len(out))
+    assert 0.2 < np.mean(abs(expected - depth) > 0) < 0.9
     np.testing.assert_allclose(out, 0.9 * expected + 4, atol=1e-3)
 
 

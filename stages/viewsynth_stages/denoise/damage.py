@@ -16,6 +16,7 @@ _STEEP, _TALL = 3, 12  # levels: an edge's steepest step, and the five steps rou
 _CLIFF = 60  # levels of an edge that stays steep at any usual quality
 _FEWEST_EDGES = 24
 _FLAT = 0.1  # levels; less than one step of 10 bits
+_UNNOTICED = 0.2  # levels; a repair that is faded to less than this would change less than rounding does
 _JUMP_TO_SIGMA = 10  # jumps are averaged over the whole grid, most of which has none
 
 # Each mark counts for nothing up to its first value and in full from its second, so that a clip whose frames measure
@@ -57,7 +58,7 @@ def measure_damage(depth: np.ndarray, level: float, floor: float, estimated: boo
     if marked < 1 and edges is not None:
         marked = max(marked, _ringing(edges) * _ramp(_calm(middles), _CALM))
     certainty *= marked * min(2 * (sigma - floor), 1)
-    return Damage(sigma, certainty) if certainty else None
+    return Damage(sigma, certainty) if certainty * sigma > _UNNOTICED else None
 
 
 class _Crossings(NamedTuple):

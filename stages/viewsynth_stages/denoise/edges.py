@@ -5,11 +5,12 @@ import numpy as np
 
 from viewsynth import in_bands, kernel
 
-from .guide import Guide, padded, squared_distance
+from ..lanes import LANES, every, load, read, store, where, write
+from .guide import Guide, load_tones, padded, shade_to
 
-f32, index = np.float32, np.uintp
+f32 = np.float32
 
-RUN = 16  # pixels are refined in runs of this many, which fill whole vector registers
+RUN = LANES  # pixels are refined in runs of this many
 REACH = 3
 OWN_WEIGHT = 0.25  # a pixel's say in its own mean; an identical neighbour has 1
 LEAST_DOUBT = 0.1  # square levels
@@ -33,7 +34,7 @@ class EdgeFilter:
         self.estimate = estimate
         self.doubt = np.zeros(estimate.shape, f32)  # how much each pixel's neighbours disagreed, in square levels
         self._near, self._runs = _near_bends(outline, estimate.shape[::-1], level)
-        self._color, self._color_scale, self._level = guide.padded(REACH), guide.scale, level
+        self._color, self._color_scale, self._level = tuple(guide.padded(REACH)), guide.scale, level
         self._source = padded(estimate, REACH)
         self._turn = 0
 
@@ -49,7 +50,11 @@ class EdgeFilter:
         self._turn += 1
         variances = np.square([color_width, depth_width]) / [[self._color_scale, len(taps)], [1, len(taps)]]
         inputs = self._source, self._color, self._near, self._runs, taps, f32(self._level), variances.astype(f32)
-        in_bands(_filter_rows, len(self.estimate), *inputs, self.estimate, self.doubt)
+
+        def band(top: int, bottom: int) -> None:
+            _filter_rows(*inputs, np.empty((len(taps), 2 * LANES), f32), self.estimate, self.doubt, top, bottom)
+
+        in_bands(band, len(self.estimate))
 
     def sharpen(self) -> None:
         """Move each pixel on an edge to the side that it is nearer in depth."""
@@ -66,76 +71,46 @@ def _near_bends(coarse: np.ndarray, size: tuple[int, int], level: float) -> tupl
 
 
 @kernel
-def next_span(runs: np.ndarray, row: int, after: int, width: int) -> tuple[int, int]:
-    """The columns that start and end a row's next unbroken stretch of runs. After the last, they are equal."""
-    first = (after + RUN - 1) // RUN
-    while first < runs.shape[1] and not runs[row, first]:
-        first += 1
-    last = first
-    while last < runs.shape[1] and runs[row, last]:
-        last += 1
-    return min(first * RUN, width), min(last * RUN, width)
-
-
-@kernel
 def _filter_rows(
     source: np.ndarray,
-    color: np.ndarray,
+    color: tuple[np.ndarray, ...],
     near: np.ndarray,
     runs: np.ndarray,
     taps: np.ndarray,
     level: np.float32,
     variances: np.ndarray,
+    differences: np.ndarray,
     result: np.ndarray,
     doubt: np.ndarray,
     top: int,
     bottom: int,
 ) -> None:
-    width, count = result.shape[1], len(taps)
-    shades, steps = np.empty((count, width), f32), np.empty((count, width), f32)
-    color_rate, depth_rate = np.empty(width, f32), np.empty(width, f32)
-    weights, sums, squares = np.empty(width, f32), np.empty(width, f32), np.empty(width, f32)
-    least_color, color_share = variances[0, 0], variances[0, 1]
-    least_depth, depth_share = variances[1, 0], variances[1, 1]
-    to_levels, a, b, c = f32(1) / level, color[0], color[1], color[2]
-    for row in range(top, bottom):
-        left, right = next_span(runs, row, np.int64(0), width)  # a bare 0 would compile it twice
-        while left < right:
-            # Spans are short, so slices would cost more than the work. Unsigned columns need no test for wrapping.
-            length, y0, x0 = index(right - left), row + REACH, index(left + REACH)
-            for x in range(length):
-                color_rate[x] = depth_rate[x] = 0
+    """`differences` is room for each tap's squared distance in colour, and its step in depth."""
+    count, to_levels = len(taps), every(1 / level)
+    for y in range(top, bottom):
+        for run in range(runs.shape[1]):
+            if not runs[y, run]:
+                continue
+            x = run * RUN
+            own, tones = load(source, y + REACH, x + REACH), load_tones(color, y + REACH, x + REACH)
+            shades = squares = every(0)
             for tap in range(count):
-                y1, x1 = row + taps[tap, 0], index(left + taps[tap, 1])
-                for x in range(length):
-                    i, j = x0 + x, x1 + x
-                    shade = squared_distance(a[y0, i], a[y1, j], b[y0, i], b[y1, j], c[y0, i], c[y1, j])
-                    shades[tap, x] = shade
-                    color_rate[x] += shade
-                for x in range(length):
-                    step = (source[y1, x1 + x] - source[y0, x0 + x]) * to_levels
-                    steps[tap, x] = step
-                    depth_rate[x] += step * step
-            for x in range(length):
-                color_rate[x] = f32(1 / 32) / (least_color + color_share * color_rate[x])
-                depth_rate[x] = f32(1 / 32) / (least_depth + depth_share * depth_rate[x])
-                weights[x], sums[x], squares[x] = OWN_WEIGHT, 0, 0
+                row, column = y + taps[tap, 0], x + taps[tap, 1]
+                shade, step = shade_to(tones, color, row, column), (load(source, row, column) - own) * to_levels
+                write(differences, tap, 0, shade)
+                write(differences, tap, LANES, step)
+                shades, squares = shades + shade, squares + step * step
+            color_rate = 1 / 32 / (variances[0, 0] + variances[0, 1] * shades)
+            depth_rate = 1 / 32 / (variances[1, 0] + variances[1, 1] * squares)
+            weights, steps, squares = every(OWN_WEIGHT), every(0), every(0)
             for tap in range(count):
-                for x in range(length):
-                    step = steps[tap, x]
-                    square = step * step
-                    weight = max(f32(1) - color_rate[x] * shades[tap, x] - depth_rate[x] * square, f32(0.1))
-                    weight *= weight
-                    weight *= weight
-                    weight *= weight
+                step = read(differences, tap, LANES)
+                square = step * step
+                weight = max(0.1, 1 - color_rate * read(differences, tap, 0) - depth_rate * square)
+                for _ in range(4):
                     weight *= weight  # (1 - t/16)^16 is near enough to exp(-t)
-                    weights[x] += weight
-                    sums[x] += weight * step
-                    squares[x] += weight * square
-            for x in range(length):
-                # The rest of a run is plane, and on a slope colour weights would only copy texture.
-                i, mean = index(left) + x, sums[x] / weights[x]
-                variance = max(squares[x] / weights[x] - mean * mean, f32(0)) + f32(LEAST_DOUBT)
-                result[row, i] = source[y0, x0 + x] + (mean * level if near[row, i] else f32(0))
-                doubt[row, i] = variance if near[row, i] else f32(0)
-            left, right = next_span(runs, row, right, width)
+                weights, steps, squares = weights + weight, steps + weight * step, squares + weight * square
+            # The rest of a run is plane, and on a slope colour weights would only copy texture.
+            mean, is_near = steps / weights, load(near, y, x) > 0
+            store(result, y, x, own + where(is_near, mean * level, 0))
+            store(doubt, y, x, where(is_near, max(0, squares / weights - mean * mean) + LEAST_DOUBT, 0))

@@ -6,6 +6,8 @@ import numpy as np
 
 from viewsynth import in_bands, kernel
 
+from ..lanes import LANES, Lanes, inlined, load, store, where
+
 
 def without_flips(
     depth: np.ndarray, luma: np.ndarray, others: Sequence[tuple[np.ndarray, np.ndarray]], tolerance: float
@@ -14,9 +16,9 @@ def without_flips(
 
     Where another's brightness differs by `tolerance`, something has moved, and the pixel's own depth stands in for it.
     """
-    depths, lumas = zip(*[*others, *[(depth, luma)] * 4][:4], strict=True)
+    four = tuple([*others, *[(depth, luma)] * 4][:4])
     out = np.empty_like(depth)
-    in_bands(_median_of_five, len(depth), depth, luma, *depths, *lumas, int(tolerance), out)
+    in_bands(_median_of_five, len(depth), depth, luma, four, np.float32(int(tolerance)), out, band=256)
     return out
 
 
@@ -24,26 +26,22 @@ def without_flips(
 def _median_of_five(
     depth: np.ndarray,
     luma: np.ndarray,
-    depth_a: np.ndarray,
-    depth_b: np.ndarray,
-    depth_c: np.ndarray,
-    depth_d: np.ndarray,
-    luma_a: np.ndarray,
-    luma_b: np.ndarray,
-    luma_c: np.ndarray,
-    luma_d: np.ndarray,
-    tolerance: int,
+    others: tuple[tuple[np.ndarray, np.ndarray], ...],
+    tolerance: float,
     out: np.ndarray,
     top: int,
     bottom: int,
 ) -> None:
     for y in range(top, bottom):
-        for x in range(depth.shape[1]):
-            own, tone = depth[y, x], np.int32(luma[y, x])
-            a = depth_a[y, x] if abs(np.int32(luma_a[y, x]) - tone) < tolerance else own
-            b = depth_b[y, x] if abs(np.int32(luma_b[y, x]) - tone) < tolerance else own
-            c = depth_c[y, x] if abs(np.int32(luma_c[y, x]) - tone) < tolerance else own
-            d = depth_d[y, x] if abs(np.int32(luma_d[y, x]) - tone) < tolerance else own
+        for x in range(0, depth.shape[1], LANES):
+            own, tone = load(depth, y, x), load(luma, y, x)
+            a, b = _if_still(others[0], y, x, own, tone, tolerance), _if_still(others[1], y, x, own, tone, tolerance)
+            c, d = _if_still(others[2], y, x, own, tone, tolerance), _if_still(others[3], y, x, own, tone, tolerance)
             # The least and the greatest of the four cannot be the median, which leaves these two and its own.
             low, high = max(min(a, b), min(c, d)), min(max(a, b), max(c, d))
-            out[y, x] = min(max(own, min(low, high)), max(low, high))
+            store(out, y, x, min(max(own, min(low, high)), max(low, high)))
+
+
+@inlined
+def _if_still(other: tuple[np.ndarray, np.ndarray], y: int, x: int, own: Lanes, tone: Lanes, tolerance: float) -> Lanes:
+    return where(abs(load(other[1], y, x) - tone) < tolerance, load(other[0], y, x), own)

@@ -8,6 +8,8 @@ import numpy as np
 
 from viewsynth import Picture, kernel
 
+from ..lanes import Lanes, inlined, load
+
 f32 = np.float32
 
 
@@ -59,6 +61,18 @@ def color_edges(luma: np.ndarray, strong: float) -> np.ndarray:
 def squared_distance(a0: int, a1: int, b0: int, b1: int, c0: int, c1: int) -> np.float32:
     """Between two pixels of a guide, given plane by plane."""
     a, b, c = f32(a1) - f32(a0), f32(b1) - f32(b0), f32(c1) - f32(c0)
+    return a * a + b * b + c * c
+
+
+@inlined
+def load_tones(planes: tuple[np.ndarray, ...], y: int, x: int) -> tuple[Lanes, ...]:
+    return load(planes[0], y, x), load(planes[1], y, x), load(planes[2], y, x)
+
+
+@inlined
+def shade_to(tones: tuple[Lanes, ...], planes: tuple[np.ndarray, ...], y: int, x: int) -> Lanes:
+    """`squared_distance`, from lanes of a guide's pixels to those at another place."""
+    a, b, c = load(planes[0], y, x) - tones[0], load(planes[1], y, x) - tones[1], load(planes[2], y, x) - tones[2]
     return a * a + b * b + c * c
 
 

@@ -8,12 +8,13 @@ import numpy as np
 
 from viewsynth import Frame, Stage, View, in_bands, kernel, parameter
 
+from ..lanes import LANES, counting_from, load, prefetch, read, store, where, write
 from .flips import without_flips
 from .shift import Profiles, dominant_shift, profiles_of
 
 _SAMPLES = 64  # a side of the grid on which wobble and drift are measured
 _LEAST_SAMPLES = 32
-_BAND = 16  # rows; few enough that their sums stay in the cache while each neighbour is added
+_SLOTS = 8  # the neighbours are padded to a multiple of this, since each length of a tuple is compiled apart
 _ESTIMATOR_ROWS = 500  # about as many as an estimator works with, whatever its result is enlarged to
 _STEADY = 0.35  # levels of wobble that rounding to 8 bits alone can cause
 
@@ -65,23 +66,21 @@ class TemporalDenoise(Stage):
         }
         limit = self.tolerance * max(_wobble(own, aligned), _STEADY * view.depth_level)
         steady = _steady_scale([each.step for each in neighbours], maps, view.relative_depth)
-        rules = np.float32(limit), np.float32(self.color_tolerance)
-        additions = [
-            (view.depth, luma, each.depth, each.luma, *each.shift, *scale_and_offset, *rules)
+        rules = np.float32(1 / limit), np.float32(1 / self.color_tolerance)
+        frames = [
+            (each.depth, each.luma, *each.shift, *scale_and_offset)
             for each, scale_and_offset in zip(neighbours, maps.astype(np.float32), strict=True)
         ]
+        padded = tuple(frames + frames[:1] * (-len(frames) % _SLOTS))
         # Reading the neighbours is most of the cost, so rows that an estimator never told apart share one step.
-        every = max(len(luma) // _ESTIMATOR_ROWS, 1) if view.relative_depth else 1
+        rows = max(len(luma) // _ESTIMATOR_ROWS, 1) if view.relative_depth else 1
         out = np.empty_like(view.depth)
 
         def band(top: int, bottom: int) -> None:
-            assert view.depth is not None
-            total, weight = np.zeros((2, len(range(top, bottom, every)), out.shape[1]), np.float32)
-            for arguments in additions:
-                _add_steps(*arguments, top, every, total, weight)
-            _take_mean_step(view.depth[top:bottom], every, total, weight, *steady, out[top:bottom])
+            sums = np.zeros((2, out.shape[1] + LANES), np.float32)
+            _take_mean_step(view.depth, luma, padded, len(frames), *rules, rows, *steady, sums, out, top, bottom)
 
-        in_bands(band, len(out), band=_BAND * every)
+        in_bands(band, len(out), band=128 * rows)
         return view.replace(depth=out)
 
 
@@ -180,49 +179,40 @@ def _steady_scale(steps: list[int], maps: np.ndarray, relative: bool) -> np.ndar
 
 
 @kernel
-def _add_steps(
+def _take_mean_step(
     depth: np.ndarray,
     luma: np.ndarray,
-    other_depth: np.ndarray,
-    other_luma: np.ndarray,
-    across: int,
-    down: int,
-    scale: float,
-    offset: float,
-    limit: float,
-    color_limit: float,
+    frames: tuple[tuple[np.ndarray, np.ndarray, int, int, float, float], ...],
+    count: int,
+    depth_rate: float,
+    color_rate: float,
+    rows: int,
+    steady_scale: float,
+    steady_offset: float,
+    sums: np.ndarray,
+    out: np.ndarray,
     top: int,
-    every: int,
-    total: np.ndarray,
-    weight: np.ndarray,
+    bottom: int,
 ) -> None:
-    """Add how far another frame's depth is from this one's, wherever both depth and colour say nothing has moved."""
+    """Move depth by the mean of its steps to the other frames', where both depth and colour say nothing has moved.
+
+    Its own step of zero has a weight of one. `sums` is a row of steps and a row of weights, which `rows` rows share.
+    """
     height, width = depth.shape
-    first, stop = max(-across, 0), min(width - across, width)
-    zero, one = np.float32(0), np.float32(1)
-    depth_rate, color_rate = one / limit, one / color_limit
-    for line in range(len(total)):
-        y = top + line * every
-        if not 0 <= y + down < height:
-            continue
-        row, tones = depth[y, first:stop], luma[y, first:stop]
-        other, other_tones = other_depth[y + down, first + across :], other_luma[y + down, first + across :]
-        sums, weights = total[line, first:stop], weight[line, first:stop]
-        for x in range(len(row)):
-            step = other[x] * scale + offset - row[x]
-            change = max(abs(step) * depth_rate, abs(np.float32(other_tones[x]) - np.float32(tones[x])) * color_rate)
-            share = min(np.float32(3) * (one - change), one)
-            still = (change < one) & (abs(step) < limit)  # false for NaN
-            sums[x] += share * step if still else zero
-            weights[x] += share if still else zero
-
-
-@kernel
-def _take_mean_step(
-    depth: np.ndarray, every: int, total: np.ndarray, weight: np.ndarray, scale: float, offset: float, out: np.ndarray
-) -> None:
-    """Move depth by the mean of its steps, in which its own step of zero has a weight of one, and rescale it."""
-    for y in range(len(depth)):
-        line = y // every
-        for x in range(depth.shape[1]):
-            out[y, x] = (depth[y, x] + total[line, x] / (weight[line, x] + np.float32(1))) * scale + offset
+    for y in range(top, bottom, rows):
+        for n in range(count):
+            other_depth, other_luma, across, down, scale, offset = frames[n]
+            for x in range(0, width if 0 <= y + down < height else 0, LANES):
+                prefetch(other_depth, y + down + rows, x + across)
+                step = load(other_depth, y + down, x + across) * scale + offset - load(depth, y, x)
+                shade = load(other_luma, y + down, x + across) - load(luma, y, x)
+                change, columns = max(abs(shade) * color_rate, abs(step) * depth_rate), counting_from(x + across)
+                is_still, share = (change < 1) & (columns >= 0) & (columns < width), min(3 - 3 * change, 1)  # not NaN
+                write(sums, 0, x, read(sums, 0, x) + where(is_still, share * step, 0))
+                write(sums, 1, x, read(sums, 1, x) + where(is_still, share, 0))
+        for x in range(0, width, LANES):
+            step = read(sums, 0, x) / (read(sums, 1, x) + 1)
+            for row in range(y, min(y + rows, bottom)):
+                store(out, row, x, (load(depth, row, x) + step) * steady_scale + steady_offset)
+            write(sums, 0, x, 0)
+            write(sums, 1, x, 0)

@@ -7,6 +7,8 @@ import numpy as np
 
 from viewsynth import kernel
 
+from ..lanes import step
+
 TILE = 64
 AREA = TILE * TILE
 
@@ -16,6 +18,7 @@ EDGE = 6.0  # the contrast at which it is halfway between the two
 _NEVER = 8000  # a cost that no path pays, and that still fits 16 bits when two are added
 
 
+@kernel
 def aggregated(costs: np.ndarray, own: np.ndarray, labels: np.ndarray, views: int) -> np.ndarray:
     """The summed costs of the cheapest paths to each pixel and depth from above, below, left and right.
 
@@ -24,7 +27,7 @@ def aggregated(costs: np.ndarray, own: np.ndarray, labels: np.ndarray, views: in
     steps, penalties = np.empty(len(labels) + 1, np.int16), np.empty((3, AREA), np.int16)
     _price_moves(own, labels, views, steps, penalties)
     # Paths are followed down the columns, a whole row at once. Those along the rows are done on the transpose.
-    turned, totals = np.empty_like(costs), np.zeros_like(costs)
+    turned, totals = np.empty((len(costs), AREA), np.int16), np.zeros((len(costs), AREA), np.int16)
     _transpose(penalties[1:2], penalties[2:])
     _transpose(costs, turned)
     _add_paths(turned, penalties[2], steps, totals)
@@ -33,7 +36,7 @@ def aggregated(costs: np.ndarray, own: np.ndarray, labels: np.ndarray, views: in
     return turned
 
 
-@kernel
+@step
 def _price_moves(own: np.ndarray, labels: np.ndarray, views: int, steps: np.ndarray, penalties: np.ndarray) -> None:
     """What a path pays to step between successive labels, and to jump from the pixel above, and the one to the left."""
     for n in range(len(steps)):
@@ -46,11 +49,11 @@ def _price_moves(own: np.ndarray, labels: np.ndarray, views: int, steps: np.ndar
         for i in range(AREA - back):
             a, b = np.int32(here[i]), np.int32(own[i])
             contrast = np.float32(abs((a & 255) - (b & 255)) + abs((a >> 8 & 255) - (b >> 8 & 255)))
-            calm = np.float32(EDGE**2) / (np.float32(EDGE**2) + contrast * contrast)
+            calm = np.float32(EDGE * EDGE) / (np.float32(EDGE * EDGE) + contrast * contrast)
             out[i] = np.int16(views) * np.int16(np.float32(JUMP_AT_EDGE) + np.float32(JUMP - JUMP_AT_EDGE) * calm)
 
 
-@kernel
+@step
 def _transpose(volume: np.ndarray, out: np.ndarray) -> None:
     """Interleaving a plane's quarters three times transposes it, and unlike a plain transpose, vectorises."""
     spare = np.empty(AREA, np.int16)
@@ -63,7 +66,7 @@ def _transpose(volume: np.ndarray, out: np.ndarray) -> None:
                 mixed[4 * i + 2], mixed[4 * i + 3] = source[i + AREA // 2], source[i + 3 * AREA // 4]
 
 
-@kernel
+@step
 def _add_paths(costs: np.ndarray, penalties: np.ndarray, steps: np.ndarray, totals: np.ndarray) -> None:
     """Add the paths that run down, then up. `penalties` is for a jump between a pixel and the one above."""
     count, side = len(costs), np.uint64(TILE)
@@ -99,7 +102,7 @@ def winners(totals: np.ndarray, labels: np.ndarray) -> np.ndarray:
     for n in range(1, len(labels)):
         plane = totals[n]
         for i in range(AREA):
-            best[i] = np.int16(n) if plane[i] < least[i] else best[i]
+            best[i] = max(best[i], np.int16(n if plane[i] < least[i] else 0))  # with no choice of stores, it vectorises
             least[i] = min(least[i], plane[i])
     out = np.empty(AREA, np.float32)
     for i in range(AREA):

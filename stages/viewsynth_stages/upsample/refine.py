@@ -5,8 +5,9 @@ import numpy as np
 
 from viewsynth import in_bands, kernel
 
-from ..denoise.edges import LEAST_DOUBT, EdgeFilter, next_span
+from ..denoise.edges import LEAST_DOUBT, RUN, EdgeFilter
 from ..denoise.guide import Guide, padded
+from ..lanes import step
 from .base import bicubic
 from .footprint import Footprint
 
@@ -58,7 +59,7 @@ def _correct_rows(
     for row in range(top, bottom):
         above = int(ys[row])
         down = ys[row] - f32(above)
-        left, right = next_span(runs, row, np.int64(0), width)  # a bare 0 would compile it twice
+        left, right = _next_span(runs, row, np.int64(0), width)  # a bare 0 would compile it twice
         while left < right:
             for j in range(int(xs[left]), int(xs[right - 1]) + 2):
                 push[j] = shares[above, j, 0] + down * (shares[above + 1, j, 0] - shares[above, j, 0])
@@ -69,4 +70,16 @@ def _correct_rows(
                 across = where[x] - f32(i)
                 error = (push[i] + across * (push[i + 1] - push[i])) / (total[i] + across * (total[i + 1] - total[i]))
                 depth[x] = min(max(depth[x] + share[x] * error, farthest), nearest)
-            left, right = next_span(runs, row, right, width)
+            left, right = _next_span(runs, row, right, width)
+
+
+@step
+def _next_span(runs: np.ndarray, row: int, after: int, width: int) -> tuple[int, int]:
+    """The columns that start and end a row's next unbroken stretch of runs. After the last, they are equal."""
+    first = (after + RUN - 1) // RUN
+    while first < runs.shape[1] and not runs[row, first]:
+        first += 1
+    last = first
+    while last < runs.shape[1] and runs[row, last]:
+        last += 1
+    return min(first * RUN, width), min(last * RUN, width)

@@ -5,7 +5,7 @@ import numpy as np
 
 from viewsynth import Camera, InputError, in_bands, kernel
 
-from ..lanes import LANES, Lanes, ceil, counting_from, every, first_lane, floor, inlined, load, some, store, where
+from ..lanes import LANES, Lanes, ceil, counting_from, first_lane, floor, inlined, load, some, store, where
 from .fetch import Fetcher
 from .geometry import transfer_points
 from .merge import NOTHING, SLACK, Surface, band_rows
@@ -85,34 +85,26 @@ def _cover(
     Right and bottom lie just past the box. The first three arrays have a rim of one pixel. `period` is the columns in
     a panorama's full turn, or 0.
     """
-    lone, none, reach = every(zoom), every(0), every(overhang)
     for y in range(len(lefts)):
         for x in range(0, lefts.shape[1], LANES):
-            own, us, vs = load(depth, y + 1, x + 1), _neighbours(columns, y, x), _neighbours(rows, y, x)
-            depths = _neighbours(depth, y, x)
-            sideways = (abs(depths[0] - own) <= edge) & (us[0] > LOST), (abs(depths[1] - own) <= edge) & (us[1] > LOST)
-            upright = (abs(depths[2] - own) <= edge) & (us[2] > LOST), (abs(depths[3] - own) <= edge) & (us[3] > LOST)
-            u, v = load(columns, y + 1, x + 1), load(rows, y + 1, x + 1)
-            du = us[0] - u, us[1] - u, us[2] - u, us[3] - u
-            if period:
-                du = (
-                    _short_way(du[0], period),
-                    _short_way(du[1], period),
-                    _short_way(du[2], period),
-                    _short_way(du[3], period),
+            own, depths, us = load(depth, y + 1, x + 1), _neighbours(depth, y, x), _neighbours(columns, y, x)
+            low, high = _ends(depths)
+            is_lost = min(_ends(us)[0], load(columns, y + 1, x + 1)) <= LOST
+            if not (period or some((high - own > edge) | (own - low > edge) | is_lost)):  # as nearly all are
+                (left, right), (top, bottom) = _halfway(us), _halfway(_neighbours(rows, y, x))
+            else:
+                joined = (
+                    (abs(depths[0] - own) <= edge) & (us[0] > LOST),
+                    (abs(depths[1] - own) <= edge) & (us[1] > LOST),
+                    (abs(depths[2] - own) <= edge) & (us[2] > LOST),
+                    (abs(depths[3] - own) <= edge) & (us[3] > LOST),
                 )
-            left, right = _span(
-                u, _half_steps(du[0], du[1], sideways, lone, reach), _half_steps(du[2], du[3], upright, none, reach)
-            )
-            top, bottom = _span(
-                v,
-                _half_steps(vs[0] - v, vs[1] - v, sideways, none, reach),
-                _half_steps(vs[2] - v, vs[3] - v, upright, lone, reach),
-            )
-            store(lefts, y, x, left)
-            store(rights, y, x, right)
-            store(tops, y, x, top)
-            store(bottoms, y, x, bottom)
+                left, right = _span(columns, y, x, joined, (zoom, np.float32(0)), overhang, period)
+                top, bottom = _span(rows, y, x, joined, (np.float32(0), zoom), overhang, np.float32(0))
+            store(lefts, y, x, _whole(left - SLACK))
+            store(rights, y, x, _whole(right))
+            store(tops, y, x, _whole(top - SLACK))
+            store(bottoms, y, x, _whole(bottom))
 
 
 @inlined
@@ -122,25 +114,49 @@ def _neighbours(rimmed: np.ndarray, y: int, x: int) -> tuple[Lanes, ...]:
 
 
 @inlined
-def _short_way(step: Lanes, period: float) -> Lanes:
-    return step - period * floor(step / period + 0.5)
+def _ends(four: tuple[Lanes, ...]) -> tuple[Lanes, Lanes]:
+    return min(min(four[0], four[1]), min(four[2], four[3])), max(max(four[0], four[1]), max(four[2], four[3]))
 
 
 @inlined
-def _half_steps(
-    back: Lanes, on: Lanes, joined: tuple[Lanes, Lanes], lone: Lanes, overhang: Lanes
+def _halfway(four: tuple[Lanes, ...]) -> tuple[Lanes, Lanes]:
+    """`_span`, for a pixel that joins all four neighbours."""
+    return 0.5 * (min(four[0], four[1]) + min(four[2], four[3])), 0.5 * (max(four[0], four[1]) + max(four[2], four[3]))
+
+
+@inlined
+def _span(
+    places: np.ndarray,
+    y: int,
+    x: int,
+    joined: tuple[Lanes, ...],
+    lone: tuple[float, float],
+    overhang: float,
+    period: float,
 ) -> tuple[Lanes, Lanes]:
-    """The offsets towards two opposite neighbours. One across a tear mirrors the other; with neither, it is `lone`."""
-    on = where(joined[1], on, where(joined[0], 0 - back, lone))
-    back = where(joined[0], back, 0 - on)
-    return back * where(joined[0], 0.5, overhang), on * where(joined[1], 0.5, overhang)
+    """Where a box starts and ends along one axis of the target.
+
+    The step to a neighbour across a tear mirrors the opposite one. With neither, it is `lone`, sideways and upright.
+    """
+    start = stop = centre = load(places, y + 1, x + 1)
+    four = _neighbours(places, y, x)
+    for way in range(2):
+        back, on = _short_way(four[2 * way] - centre, period), _short_way(four[2 * way + 1] - centre, period)
+        joins_back, joins_on = joined[2 * way], joined[2 * way + 1]
+        on = where(joins_on, on, where(joins_back, 0 - back, lone[way]))
+        back, on = where(joins_back, 0.5 * back, -overhang * on), on * where(joins_on, 0.5, overhang)
+        start, stop = start + min(back, on), stop + max(back, on)
+    return start, stop
 
 
 @inlined
-def _span(centre: Lanes, sideways: tuple[Lanes, Lanes], upright: tuple[Lanes, Lanes]) -> tuple[Lanes, Lanes]:
-    start = centre + min(sideways[0], sideways[1]) + min(upright[0], upright[1]) - SLACK
-    stop = centre + max(sideways[0], sideways[1]) + max(upright[0], upright[1])
-    return ceil(min(max(start, -_FARTHEST), _FARTHEST)), ceil(min(max(stop, -_FARTHEST), _FARTHEST))
+def _short_way(step: Lanes, period: float) -> Lanes:
+    return step - period * floor(step / period + 0.5) if period else step
+
+
+@inlined
+def _whole(place: Lanes) -> Lanes:
+    return ceil(min(max(place, -_FARTHEST), _FARTHEST))
 
 
 @kernel

@@ -268,7 +268,7 @@ def _at_samples(rows: np.ndarray, n: int, x: int, step: int) -> Lanes:
 
 @inlined
 def _place(x: int, shift: float, width: int) -> int:
-    return MARGIN + min(max(x + np.int64(shift), -LANES - 2), width)
+    return MARGIN + min(max(x + int(shift), -LANES - 2), width)
 
 
 @inlined
