@@ -1,10 +1,12 @@
 """A picture in the one form that kernels take, whatever its format."""
 
+from typing import Any
+
 import numpy as np
 
 from viewsynth import ColorFormat, Picture, kernel
 
-from .lanes import LANES, Lanes, doubled, evens, inlined, load, some
+from .lanes import LANES, Lanes, doubled, evens, inlined, load, some, step
 
 # Three planes, and how far to shift a column and a row to the right to index the last two.
 Planes = tuple[tuple[np.ndarray, ...], int, int]
@@ -42,10 +44,10 @@ def _list_places(flat: np.ndarray, fours: np.ndarray, places: np.ndarray) -> Non
                 count += np.uint64(flat[place] != 0)
 
 
-@kernel
+@step
 def column_and_row(place: int, width: int) -> tuple[int, int]:
     """Of a flat index. Unsigned 32-bit division is several times as fast as Python's."""
-    row = int(np.int32(np.uint32(place) // np.uint32(width)))
+    row: Any = np.int64(np.int32(np.uint32(place) // np.uint32(width)))
     return place - row * width, row
 
 

@@ -49,7 +49,7 @@ def test_a_hole_pixel_is_the_weighted_mean_of_the_background_that_its_rays_meet(
     places, pair = np.flatnonzero(HOLES), 1
     shore, hits = cast_rays(HOLES, places, STEPS)
     table = describe_shore(shore, COLOR, DEPTHS, STEPS, 4, SAME)
-    values, distances = np.empty((len(places), 4), np.float32), np.empty(len(places), np.float32)
+    values, distances = np.empty((len(places), 8), np.float32), np.empty(len(places), np.float32)
     pairs = np.full((CELLS, CELLS), pair)
     _blend(places, hits, np.float32(shore), table, pairs, SAME, *SHAPE, values, distances, 0, len(places))
     for n, place in enumerate(np.argwhere(HOLES)[:, ::-1]):
@@ -62,7 +62,7 @@ def test_a_hole_pixel_is_the_weighted_mean_of_the_background_that_its_rays_meet(
         weights = (1 - ahead**2) ** 2 * aims * np.where(rays == pair, 2.5, 1) / lengths
         colors = rows[:, CLOSE:][:, :3] + rows[:, BROADER:][:, :3] * (lengths / (lengths + 8))[:, None]
         plain = np.average(np.column_stack([rows[:, DEPTH], colors, lengths]), 0, weights)
-        np.testing.assert_allclose([*values[n], distances[n]], plain, rtol=1e-4, atol=1e-4)
+        np.testing.assert_allclose([*values[n, :4], distances[n]], plain, rtol=1e-4, atol=1e-4)
 
 
 def test_the_seam_is_the_holes_morphological_gradient():

@@ -1,7 +1,7 @@
 """Compiles the kernels of a chain's later stages on idle cores, while the first frame is in its earlier ones.
 
 Numba compiles one kernel at a time in a process, and only a call tells for which types. So worker processes try the
-stages on a copy of the first frame, from the last backwards, and leave what they compile in the cache.
+stages on a copy of the first frame, the warp and then the last ones, and leave what they compile in the cache.
 """
 
 import os
@@ -16,6 +16,7 @@ from pathlib import Path
 from ..frame import Frame
 from ..job import Step
 from ..kernels import compile_listeners
+from .chain import renders
 
 MOST_WORKERS = 3  # a preset has no more stages that are slow to compile
 
@@ -89,8 +90,10 @@ class CompileAhead:
             while not self._is_closed:
                 ready = [place for place, failed in self._waiting.items() if failed < self._reached < place]
                 if ready and self._frame:
-                    del self._waiting[max(ready)]
-                    return max(ready), self._reached, self._frame
+                    # Every run needs the warp's kernels, and a fill may find nothing to do.
+                    place = max(ready, key=lambda place: (renders(self._steps[place]), place))
+                    del self._waiting[place]
+                    return place, self._reached, self._frame
                 self._changed.wait()
         return None
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from viewsynth import Frame, Stage, View, in_bands, kernel, parameter
 
-from ..lanes import LANES, every, load, store
+from ..lanes import LANES, counting_from, every, half, read_half, where, write
 from ..planes import column_and_row, copied, places_of, unpacked
 from .parallax import CELLS, parallax_of
 from .rays import STEPS, cast_rays
@@ -59,9 +59,9 @@ def fill_from_background(view: View, rays: int = 16, structure: int = 4) -> View
         places = places_of(holes)
         shore, hits = cast_rays(holes, places, steps)
         table = describe_shore(shore, color, depth, steps, structure, pixel)
-        values, distances = np.empty((len(places), 4), np.float32), np.empty(len(places), np.float32)
+        values, distances = np.empty((len(places), LANES // 2), np.float32), np.empty(len(places), np.float32)
         met = hits, shore.astype(np.float32), table
-        in_bands(_blend, len(places), places, *met, pairs, pixel, *holes.shape, values, distances, band=4096)
+        in_bands(_blend, len(places), places, *met, pairs, pixel, *holes.shape, values, distances, band=16384)
         write_pixels(places, values, depth, *unpacked(color))
         if structure:  # the rays leave streaks, which lie further apart the longer they are
             deep = np.flatnonzero(distances * _STREAK_FAN >= 2)
@@ -90,7 +90,6 @@ def _blend(
 ) -> None:
     """The mean of what a pixel's rays meet: none of the foreground, and most of what is close or points this way."""
     zero, one = np.float32(0), np.float32(1)
-    sums = np.empty((2, LANES), np.float32)
     for n in range(start, stop):
         x, y = column_and_row(places[n], width)
         pair = pairs[np.uint32(y * CELLS) // np.uint32(height), np.uint32(x * CELLS) // np.uint32(width)]
@@ -101,7 +100,7 @@ def _blend(
                 back, front = min(back, table[end, DEPTH]), max(front, table[end, DEPTH])
         strictness = one / (np.float32(_SAME_SURFACE) * pixel + np.float32(_SHARE_OF_STEP) * max(front - back, zero))
         votes = weights = zero
-        close = broad = every(0)  # whole rows of the table are summed, which costs no more than one column
+        close = broad = half(every(0))  # the table's depth and colours are summed at once
         for sense in range(2):
             for ray in range(hits.shape[2]):
                 if hits[sense, n, ray] < 0:
@@ -112,14 +111,14 @@ def _blend(
                 distance, behind = np.sqrt(dx * dx + dy * dy), one - ahead * ahead
                 aim = min(table[hit, AIM + ray], np.float32(_AIM_REACH) / distance)  # or one pixel draws a long streak
                 vote = behind * behind * aim * (np.float32(_ALONG_PARALLAX) if ray == pair else one)
-                weight, row = vote / distance, load(table, hit, 0)
+                weight, row = vote / distance, read_half(table, hit, DEPTH)
                 votes, weights = votes + vote, weights + weight
                 close, broad = close + weight * row, broad + vote / (distance + np.float32(_BLURRED_AT)) * row
-        store(sums, 0, 0, close)
-        store(sums, 1, 0, broad)
-        values[n, 0], distances[n] = sums[0, DEPTH] / weights, votes / weights
+        # Both kinds of colour go in `values`, whose rows have room for them, and the broad is then added to the close.
+        write(values, n, 0, where(half(counting_from(DEPTH)) < BROADER, close, broad) * (one / weights))
         for plane in range(3):
-            values[n, 1 + plane] = (sums[0, CLOSE + plane] + sums[1, BROADER + plane]) / weights
+            values[n, CLOSE - DEPTH + plane] += values[n, BROADER - DEPTH + plane]
+        distances[n] = votes / weights
 
 
 def _seam(holes: np.ndarray) -> np.ndarray:
@@ -145,7 +144,7 @@ def _blur(view: View, places: np.ndarray, nearer: float, strides: np.ndarray | N
     assert view.depth is not None
     values = np.empty((len(places), 4), np.float32)
     taps = places, np.ones(len(places), np.int32) if strides is None else strides
-    in_bands(_average, len(places), *taps, view.depth, *unpacked(view.color), np.float32(nearer), values, band=4096)
+    in_bands(_average, len(places), *taps, view.depth, *unpacked(view.color), np.float32(nearer), values, band=16384)
     write_pixels(places, values, view.depth, *unpacked(view.color))
 
 

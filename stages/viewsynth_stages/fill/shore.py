@@ -27,7 +27,7 @@ def describe_shore(
     directions[:, : len(steps)] = steps.T / np.linalg.norm(steps, axis=1)
     to_8_bits = np.float32(255 / color.format.peak)
     guide, window = color.planes[color.format.model == "rgb"], (*_window(radius), directions, same)
-    in_bands(_describe, len(shore), shore, depth, *unpacked(color), guide, to_8_bits, *window, table, band=2048)
+    in_bands(_describe, len(shore), shore, depth, *unpacked(color), guide, to_8_bits, *window, table, band=4096)
     return table
 
 
@@ -103,7 +103,7 @@ def _describe(
         xx, xy, yy = every(total(tensor[0]) * scale), every(total(tensor[1]) * scale), every(total(tensor[2]) * scale)
         noise = 3 + 0.06 * (xx + yy)
         aim = (0.5 * (xx + yy) + noise) / (step_x * (xx * step_x + 2 * xy * step_y) + yy * step_y * step_y + noise)
-        store(table, n, AIM, aim * aim)
+        store(table, n, AIM, where(counting_from(0) < DEPTH, aim * aim, 0))
         table[n, DEPTH] = own
         close_total, broad_total = total(close[3]), total(broad[3])
         for plane in range(3):

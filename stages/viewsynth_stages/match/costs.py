@@ -4,6 +4,7 @@ import numpy as np
 
 from viewsynth import kernel
 
+from ..lanes import step
 from .tile import AREA, TILE
 
 # In the levels of `Eye.features`. A wrong match costs about 35, and a right one 10 to 20.
@@ -75,7 +76,7 @@ def add_along_paths(
         _add_unlikeness(own, fetched, ahead, slack, caps, costs[label])
 
 
-@kernel
+@step
 def _add_unlikeness(
     own: np.ndarray, fetched: np.ndarray, ahead: np.ndarray, slack: float, caps: np.ndarray, costs: np.ndarray
 ) -> None:

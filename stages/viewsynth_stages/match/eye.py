@@ -9,6 +9,8 @@ import numpy as np
 
 from viewsynth import Camera, Picture, in_bands, kernel
 
+from ..lanes import step
+
 _SLOPE_GAIN, _SLOPE_LIMIT = 4.0, 40.0  # faint texture counts nearly as much as strong, as in a census
 
 
@@ -66,7 +68,7 @@ def _describe(padded: np.ndarray, blue: np.ndarray, red: np.ndarray, out: np.nda
             result[x] = first | second << 8 | across << 16 | down << 24
 
 
-@kernel
+@step
 def _compressed(slope: float) -> np.int32:
     limit, gained = np.float32(_SLOPE_LIMIT), np.float32(_SLOPE_GAIN) * slope
     return np.int32(np.float32(128.5) + limit * gained / (limit + abs(gained)))

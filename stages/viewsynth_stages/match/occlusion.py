@@ -40,7 +40,8 @@ def refilled(
     in_bands(_close_runs, len(out), out, unknown, np.float32(slack), limits)
     places = np.flatnonzero(unknown.view(bool))
     background = out.reshape(-1)[places]
-    _spread(out, places, limits, turn(colors))
+    distances = np.zeros(out.size, np.float32)
+    _spread(out.reshape(-1), out.shape[1], places, limits.reshape(-1), turn(colors).reshape(-1, 4), distances)
     if given is not None and ahead is not None:
         claims, lead = turn(given).reshape(-1)[places], turn(ahead).reshape(-1)[places]
         # What a matcher gives such pixels is the background beside them, or a streak of something far.
@@ -81,11 +82,10 @@ def _close_runs(
 
 
 @kernel
-def _spread(depth: np.ndarray, places: np.ndarray, limits: np.ndarray, colors: np.ndarray) -> None:
-    """A geodesic distance transform over `places`, in sweeps forwards and back, that carries depth along."""
-    width = depth.shape[1]
-    values, most, samples = depth.reshape(-1), limits.reshape(-1), colors.reshape(-1, 4)
-    distances = np.zeros(len(values), np.float32)
+def _spread(
+    values: np.ndarray, width: int, places: np.ndarray, most: np.ndarray, samples: np.ndarray, distances: np.ndarray
+) -> None:
+    """A geodesic distance transform over `places`, in sweeps forwards and back, that carries the `values` along."""
     for place in places:
         distances[place] = 1e9
     for turn in range(4 if len(values) <= _SMALL else 2):

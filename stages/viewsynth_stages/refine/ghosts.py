@@ -46,7 +46,9 @@ def reclaimed(view: View, other: View) -> np.ndarray:
     def costs(claims: np.ndarray, vouched: np.ndarray) -> np.ndarray:
         landed, there = transfer_points(view.camera, other.camera, pixels, claims)
         seen = *(np.array(values, np.float32) for values in (*landed.T, there)), other.depth, slack
-        return _costs(columns, rows, *seen, vouched, *pictures)
+        found = np.empty(len(claims), np.float32)
+        _costs(columns, rows, *seen, vouched, *pictures, found)
+        return found
 
     vouched = np.where(grown - own > 2 * slack, np.float32(_VOUCHED), np.float32(_UNHEARD_OF))
     gains = np.maximum(costs(own, 0 * own) - costs(nearer, vouched), -_MARGIN).astype(np.int8)
@@ -73,34 +75,26 @@ def _costs(
     right: int,
     down: int,
     scale: float,
-) -> np.ndarray:
+    costs: np.ndarray,
+) -> None:
     height, width = surface.shape
-    costs = np.empty(len(there), np.float32)
     for n in range(len(there)):
         costs[n] = _HIDDEN
         if not (-0.5 < us[n] < width - 0.5 and -0.5 < vs[n] < height - 0.5):
             continue
-        x, y, u, v = columns[n], rows[n], int(us[n] + 0.5), int(vs[n] + 0.5)
+        x, y, u, v = columns[n], rows[n], np.int64(us[n] + 0.5), np.int64(vs[n] + 0.5)
         ahead = there[n] - surface[v, u]
         if ahead > -slack:
             unlike = abs(np.float32(own[0][y, x]) - np.float32(other[0][v, u]))
             unlike += abs(np.float32(own[1][y >> down, x >> right]) - np.float32(other[1][v >> down, u >> right]))
             unlike += abs(np.float32(own[2][y >> down, x >> right]) - np.float32(other[2][v >> down, u >> right]))
-            costs[n] = min(float(unlike * scale), _MOST_UNLIKE) + (_FLOATING if ahead > slack else -vouched[n])
-    return costs
+            costs[n] = min(unlike * scale, np.float32(_MOST_UNLIKE)) + (_FLOATING if ahead > slack else -vouched[n])
 
 
-@kernel
 def _carried(gains: np.ndarray, columns: np.ndarray, rows: np.ndarray, height: int, width: int) -> np.ndarray:
     """Which pixels gain, and have neighbours that do."""
-    spread, taken = np.zeros((height + 2, width + 2), np.int8), np.zeros(len(gains), np.bool_)
-    for n in range(len(gains)):
-        spread[rows[n] + 1, columns[n] + 1] = gains[n]
-    for n in range(len(gains)):
-        if gains[n] > 0:
-            total = 0
-            for y in range(rows[n], rows[n] + 3):
-                for x in range(columns[n], columns[n] + 3):
-                    total += spread[y, x]
-            taken[n] = total > 9 * _MARGIN
+    spread, places = np.zeros((height + 2) * (width + 2), np.int8), (rows + 1) * (width + 2) + columns + 1
+    spread[places] = gains
+    taken, around = gains > 0, np.add.outer(np.arange(-1, 2) * (width + 2), np.arange(-1, 2)).reshape(-1, 1)
+    taken[taken] = spread.take(around + places[taken]).sum(0) > 9 * _MARGIN
     return taken
