@@ -6,7 +6,8 @@ import numpy as np
 
 from viewsynth import in_bands, kernel
 
-from .guide import Guide, decay, padded, squared_distance
+from ..lanes import LANES, every, load, some, store, where
+from .guide import Guide, decay, load_tones, padded, shade_to
 
 f32 = np.float32
 
@@ -45,14 +46,14 @@ def weighted_mean(
     """
     margin = int(max(taps.down.max(), taps.across.max()))
     samples = padded(depth, margin)
-    gain = np.ones(samples.shape, f32) if color_gain is None else padded(color_gain, margin)
+    gain = np.empty((0, 0), f32) if color_gain is None else padded(color_gain, margin)
     result = np.empty_like(depth)
     in_bands(
         _mean_rows,
         len(depth),
         samples,
         samples if pilot is None else padded(pilot, margin),
-        guide.padded(margin),
+        tuple(guide.padded(margin)),
         gain,
         gain_at_center,
         taps.down + margin,
@@ -69,8 +70,8 @@ def weighted_mean(
 def _mean_rows(
     samples: np.ndarray,
     pilot: np.ndarray,
-    color: np.ndarray,
-    gain: np.ndarray,
+    color: tuple[np.ndarray, ...],
+    gain: np.ndarray,  # empty for none
     gain_at_center: bool,
     down: np.ndarray,
     across: np.ndarray,
@@ -83,28 +84,27 @@ def _mean_rows(
 ) -> None:
     width = result.shape[1]
     margin = (samples.shape[1] - width) // 2
-    weights, sums = np.empty(width, f32), np.empty(width, f32)
-    for row in range(top, bottom):
-        y0 = row + margin
-        own, pilot0 = samples[y0, margin:], pilot[y0, margin:]
-        depth_rate = depth_rates[row % len(depth_rates)]
-        a0, b0, c0 = color[0, y0, margin:], color[1, y0, margin:], color[2, y0, margin:]
-        for x in range(width):
-            weights[x] = sums[x] = 0
-        # One tap at a time along the whole row: this is the order that vectorises.
-        for tap in range(len(down)):
-            y1, x1, cost = row + down[tap], across[tap], space_cost[tap]
-            other, pilot1 = samples[y1, x1:], pilot[y1, x1:]
-            a1, b1, c1 = color[0, y1, x1:], color[1, y1, x1:], color[2, y1, x1:]
-            gains = gain[y0 if gain_at_center else y1, margin if gain_at_center else x1 :]
-            for x in range(width):
-                shade = squared_distance(a0[x], a1[x], b0[x], b1[x], c0[x], c1[x]) * gains[x] * gains[x]
-                step = (pilot1[x] - pilot0[x]) * depth_rate[x]
-                weight = decay(cost + color_rate * shade + step * step)
-                offset = other[x] - own[x]  # summing offsets keeps flat depth exactly flat
-                known = offset == offset
-                weights[x] += weight if known else f32(0)
-                sums[x] += weight * offset if known else f32(0)
-        out = result[row]
-        for x in range(width):
-            out[x] = own[x] + sums[x] / weights[x]
+    for y in range(top, bottom):
+        for x in range(0, width, LANES):
+            own, is_level = load(samples, y + margin, x + margin), True
+            for tap in range(len(down)):  # much of a depth map is, and then any weights give the same
+                if some(load(samples, y + down[tap], x + across[tap]) != own):
+                    is_level = False
+                    break
+            weights, sums = every(1 if is_level else 0), every(0)
+            own_pilot, tones = load(pilot, y + margin, x + margin), load_tones(color, y + margin, x + margin)
+            depth_rate = load(depth_rates, y, x)
+            for tap in range(0 if is_level else len(down)):
+                row, column = y + down[tap], x + across[tap]
+                step = (load(pilot, row, column) - own_pilot) * depth_rate
+                cost = space_cost[tap] + step * step
+                if color_rate:
+                    shade = shade_to(tones, color, row, column)
+                    if len(gain):
+                        gains = load(gain, y + margin, x + margin) if gain_at_center else load(gain, row, column)
+                        shade *= gains * gains
+                    cost += color_rate * shade
+                offset = load(samples, row, column) - own  # summing offsets keeps flat depth exactly flat
+                weight, is_known = decay(cost), offset == offset
+                weights, sums = weights + where(is_known, weight, 0), sums + where(is_known, weight * offset, 0)
+            store(result, y, x, own + sums / weights)

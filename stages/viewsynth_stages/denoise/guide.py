@@ -6,7 +6,7 @@ from typing import Self
 import cv2
 import numpy as np
 
-from viewsynth import Picture, kernel
+from viewsynth import Picture
 
 from ..lanes import Lanes, inlined, load, step
 
@@ -76,9 +76,9 @@ def shade_to(tones: tuple[Lanes, ...], planes: tuple[np.ndarray, ...], y: int, x
     return a * a + b * b + c * c
 
 
-@kernel
-def decay(x: np.float32) -> np.float32:
-    """exp(-x) to within 0.0001, in arithmetic that vectorises. It never reaches zero, or the slow subnormal numbers."""
+@inlined
+def decay(x: Lanes) -> Lanes:
+    """exp(-x) to within 0.0001, of lanes or of one number. It never reaches zero, or the slow subnormal numbers."""
     y = min(x, f32(32)) * f32(1 / 32)
     root = f32(1) - y * (f32(1) - y * (f32(1 / 2) - y * f32(1 / 6)))
     root *= root
