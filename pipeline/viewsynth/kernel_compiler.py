@@ -1,23 +1,32 @@
 """A shorter way through numba's compiler, for the kernels that come with viewsynth.
 
-Left to itself, numba optimises every function three times, makes machine code of every helper as well as of the kernel
-that inlines it, and works out the type of `a + b` anew each time. Here each of those is done once.
+Left to itself, numba optimises the wrapper through which Python calls a kernel, makes machine code of every helper as
+well as of the kernel that takes it in, and works out the type of `a + b` anew each time. This leaves those out.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from typing import Any
 
+import numba
 from llvmlite import binding
 from numba.core import compiler, types
 from numba.core.codegen import JITCodeLibrary
 
+_NEWEST_TRIED = (0, 68)  # this reaches into numba, so a later version takes the usual way
 _signatures: dict[tuple[Any, ...], Any] = {}
 # These serve closures, comprehensions and arithmetic on whole arrays, of which the kernels have none.
 _IDLE_PASSES = {"InlineClosureLikes", "NopythonRewrites"}
 
 
-class QuickCompiler(compiler.CompilerBase):
+def compiler_for(function: Callable[..., Any]) -> Any:
+    """A plug-in's kernel may use any part of numba, and so takes the usual way."""
+    is_built_in = (function.__module__ or "").partition(".")[0] in ("viewsynth", "viewsynth_stages")
+    return _QuickCompiler if is_built_in and (numba.version_info.short or (1,)) <= _NEWEST_TRIED else compiler.Compiler
+
+
+class _QuickCompiler(compiler.CompilerBase):
     def define_pipelines(self) -> list[Any]:
         pipeline = compiler.DefaultPassBuilder.define_nopython_pipeline(self.state)
         pipeline.passes = [each for each in pipeline.passes if each[0].__name__ not in _IDLE_PASSES]
@@ -46,12 +55,11 @@ def _replaced(owner: Any, name: str, value: Any) -> Iterator[None]:
 
 def _recall(typing: Any) -> Any:
     def resolve(function: Any, arguments: Any, keywords: Any) -> Any:
-        key = function, *arguments
-        if keywords or not isinstance(function, types.Function) or key not in _signatures:
-            signature = type(typing).resolve_function_type(typing, function, arguments, keywords)
-            if keywords or signature is None:
-                return signature
-            _signatures[key] = signature
+        usual, key = partial(type(typing).resolve_function_type, typing), (function, *arguments)
+        if keywords or not (isinstance(function, types.Function) and all(isinstance(each, types.Type) for each in key)):
+            return usual(function, arguments, keywords)
+        if _signatures.get(key) is None:
+            _signatures[key] = usual(function, arguments, keywords)
         return _signatures[key]
 
     return resolve
@@ -74,12 +82,10 @@ class _Library(JITCodeLibrary):
             super().add_ir_module(module)
 
     def _optimize_functions(self, module: Any) -> None:
-        module.data_layout = self._codegen._data_layout
-        if module.name != "wrapper":  # without this early round, some loops would not vectorise in the last
-            for function in module.functions:
-                if not function.is_declaration:
-                    passes, builder = self._codegen._function_pass_manager()
-                    passes.run(function, builder)
+        if module.name == "wrapper":
+            module.data_layout = self._codegen._data_layout
+        else:  # without this early round, some loops would not vectorise in the last
+            super()._optimize_functions(module)
 
     def _optimize_final_module(self) -> None:
         if not self._is_helper:

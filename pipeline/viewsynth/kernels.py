@@ -21,15 +21,14 @@ def kernel(function: Callable[..., R]) -> Callable[..., R]:
     import numba
 
     from .kernel_cache import Kernel
-    from .kernel_compiler import QuickCompiler
+    from .kernel_compiler import compiler_for
 
     if numba.config.DISABLE_JIT:
         return function
     options = {"nopython": True, "nogil": True, "fastmath": _FAST_MATH, "error_model": "numpy"}
     # No kernel is called from C, and a wrapper for that takes time to compile.
-    is_built_in = (function.__module__ or "").partition(".")[0] in ("viewsynth", "viewsynth_stages")
-    compiler = QuickCompiler if is_built_in else numba.core.compiler.Compiler
-    compiled = Kernel(function, targetoptions=options | {"no_cfunc_wrapper": True}, pipeline_class=compiler)
+    options |= {"no_cfunc_wrapper": True}
+    compiled = Kernel(function, targetoptions=options, pipeline_class=compiler_for(function))
     compiled.listeners = compile_listeners
     compiled.enable_caching()
     return cast(Callable[..., R], compiled)

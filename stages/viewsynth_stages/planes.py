@@ -45,7 +45,7 @@ def _list_places(flat: np.ndarray, fours: np.ndarray, places: np.ndarray) -> Non
 
 
 @step
-def column_and_row(place: int, width: int) -> tuple[int, int]:
+def column_and_row(place: Any, width: int) -> tuple[int, int]:
     """Of a flat index. Unsigned 32-bit division is several times as fast as Python's."""
     row: Any = np.int64(np.int32(np.uint32(place) // np.uint32(width)))
     return place - row * width, row

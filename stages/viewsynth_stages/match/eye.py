@@ -69,6 +69,6 @@ def _describe(padded: np.ndarray, blue: np.ndarray, red: np.ndarray, out: np.nda
 
 
 @step
-def _compressed(slope: float) -> np.int32:
+def _compressed(slope: np.float32) -> np.int32:
     limit, gained = np.float32(_SLOPE_LIMIT), np.float32(_SLOPE_GAIN) * slope
     return np.int32(np.float32(128.5) + limit * gained / (limit + abs(gained)))

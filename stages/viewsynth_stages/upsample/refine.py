@@ -1,5 +1,7 @@
 """One level of guided upsampling: moving the edges of an enlarged estimate to where colour and the input put them."""
 
+from typing import Any
+
 import cv2
 import numpy as np
 
@@ -74,7 +76,7 @@ def _correct_rows(
 
 
 @step
-def _next_span(runs: np.ndarray, row: int, after: int, width: int) -> tuple[int, int]:
+def _next_span(runs: np.ndarray, row: int, after: Any, width: int) -> tuple[int, int]:
     """The columns that start and end a row's next unbroken stretch of runs. After the last, they are equal."""
     first = (after + RUN - 1) // RUN
     while first < runs.shape[1] and not runs[row, first]:

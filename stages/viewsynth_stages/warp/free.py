@@ -1,5 +1,7 @@
 """The general path: any rotation, translation, lens and size. Depth goes forward, and colour is fetched backward."""
 
+from typing import Any
+
 import cv2
 import numpy as np
 
@@ -130,9 +132,9 @@ def _span(
     y: int,
     x: int,
     joined: tuple[Lanes, ...],
-    lone: tuple[float, float],
+    lone: tuple[Any, Any],
     overhang: float,
-    period: float,
+    period: Any,
 ) -> tuple[Lanes, Lanes]:
     """Where a box starts and ends along one axis of the target.
 

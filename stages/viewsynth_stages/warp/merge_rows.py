@@ -12,7 +12,9 @@ from viewsynth import ColorFormat, Picture, in_bands, kernel
 from ..lanes import LANES, read, store, write
 from ..planes import load_for_plane, unpacked
 from .merge import as_samples, blank, blending, weigh_row
-from .rows import MARGIN, RowProjection, add_row, scratch_ends, scratch_rows, splat_row
+from .row_fetch import add_row
+from .row_splat import MARGIN, scratch_ends, scratch_rows, splat_row
+from .rows import RowProjection
 
 _SLOTS = 4  # the sources are padded to a multiple of this, since each length of a tuple is compiled apart
 
@@ -61,6 +63,7 @@ def _merge_rows(
     top: int,
     bottom: int,
 ) -> None:
+    """`ends` to `room` are scratch. `layers` and `weights` have a row for each source, and `sums` for each plane."""
     for y in range(top, bottom):
         for n in range(len(shares)):
             source_depth, _, rules = sources[n]
