@@ -15,7 +15,8 @@ test: $(VENV)/has-dev
 
 # Every stage on wrong input, with numba's bounds checks on. They need kernels of their own, which are compiled quickly.
 bounds: $(VENV)/has-dev
-	NUMBA_BOUNDSCHECK=1 NUMBA_OPT=0 NUMBA_CACHE_DIR=$(VENV)/numba-bounds $(BIN)/pytest tests/stages/test_any_view.py
+	NUMBA_BOUNDSCHECK=1 NUMBA_OPT=0 NUMBA_CACHE_DIR=$(VENV)/numba-bounds \
+		$(BIN)/pytest --numprocesses 2 tests/stages/test_any_view.py
 
 lint: $(VENV)/has-dev
 	$(BIN)/ruff check .
