@@ -24,7 +24,8 @@ lint: $(VENV)/has-dev
 	$(BIN)/mypy
 
 # The demo, and every extra's import, on the lowest versions that pyproject.toml allows.
-lowest:
+# Its environment lies inside $(VENV), so it waits for that: made side by side, the two race for the folder.
+lowest: | $(BIN)/python
 	$(PYTHON) -m venv --clear $(LOWEST)
 	$(PYTHON) .ci/lowest.py > $(LOWEST)/pins.txt
 	$(LOWEST)/bin/pip install --quiet --no-compile --only-binary :all: --requirement $(LOWEST)/pins.txt .
