@@ -363,6 +363,13 @@ def write(code: Any, plane: _Plane, y: Any, x: Any, values: Any) -> None:
     code.store(_as_items(code, values, plane.item), plane.lanes_at(y, x, values.type.count), align=1)
 
 
+@_operation(types.none, _Plane, types.int64, types.int64, _MASK, _NUMBERS)
+def write_where(code: Any, plane: _Plane, y: Any, x: Any, mask: Any, values: Any) -> None:
+    """As `write`, to floats, but only the lanes that the mask has set."""
+    assert plane.item == _FLOAT
+    _builtin(code, "masked.store.v{}f32.p0", ir.VoidType(), values, plane.lanes_at(y, x), _INT(4), mask)
+
+
 @_operation(types.none, _Plane, types.int64, types.int64)
 def prefetch(code: Any, plane: _Plane, y: Any, x: Any) -> None:
     """Have memory send these lanes while the processor is busy with others. Any place is safe."""

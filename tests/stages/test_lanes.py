@@ -38,6 +38,18 @@ def test_reads_and_writes_touch_only_their_lanes(dtype):
 
 
 @kernel
+def write_the_large(plane):
+    values = lanes.read(plane, 1, 0)
+    lanes.write_where(plane, 0, 2, values > 8, values)
+
+
+def test_a_masked_write_leaves_the_other_lanes():
+    plane = np.float32([np.full(18, -1), np.arange(18) % 3 * 5])
+    write_the_large(plane)
+    assert plane[0].tolist() == [-1, -1, *[-1, -1, 10] * 5, -1]
+
+
+@kernel
 def each_operation(pair, out):
     a, b = load(pair, 0, 0), load(pair, 1, 0)
     store(out, 0, 0, (a + 1) * b - 2 / a)

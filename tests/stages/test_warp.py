@@ -254,6 +254,15 @@ def test_row_splatting_against_a_z_buffer(seed, rate, overhang):
     np.testing.assert_allclose(out[0], plain_splat(depth[0].astype(float), 0.37, rate, 0.06, overhang), atol=0.06)
 
 
+@given(st.integers(0, 999), st.sampled_from([-8.0, 8.0]), st.sampled_from([1 / 8, 1 / 2]))
+def test_on_gentle_slopes_each_column_has_the_very_pixel_that_the_z_buffer_gives_it(seed, rate, overhang):
+    """Every span ends a thirty-second or more from a column, so the slack decides none."""
+    depth = np.float32(np.random.default_rng(seed).choice([-5, -1, 0, 0, 0, 1, 5], (1, 100)).cumsum(1) / 64)
+    surface, out = Surface(None, depth, np.float32(0.05), np.float32(overhang), "cubic"), np.empty_like(depth)
+    RowProjection(surface, np.float32(1 / 32), np.float32(rate)).splat(0, out)
+    assert (out[0] == plain_splat(depth[0].astype(float), 1 / 32, rate, 0.05, overhang)).all()
+
+
 @pytest.mark.parametrize("rate", [-40.0, 40.0])
 def test_a_step_that_does_not_tear_is_stretched_and_not_copied(rate):
     """The step opens 20 columns between source pixels 31 and 32, and each must be fetched from between those two."""

@@ -17,6 +17,7 @@ from ..lanes import (
     some,
     where,
     write,
+    write_where,
 )
 from .merge import NOTHING, SLACK
 
@@ -37,7 +38,8 @@ def splat_row(
 ) -> None:
     """Draw row `y` in scratch row `n`. A pixel covers the span halfway to its neighbours, or to its overhang at a tear.
 
-    Most groups slide as one. In the others, `ends` gets each pixel's first and last column, and few have more.
+    Most groups slide as one, or within a column of that. In the others, `ends` gets each pixel's first and last
+    column, and few have more.
     """
     offset, rate, edge, overhang = rules
     width, out_width = depth.shape[1], layers.shape[1] - 2 * MARGIN
@@ -51,13 +53,20 @@ def splat_row(
         here = load(depth, y, x)
         back, on, move = load(depth, y, x - 1) - here, load(depth, y, x + 1) - here, rate * here + offset
         common = np.rint(first_lane(move))
+        is_inside = x + LANES <= width and 0 <= np.float32(x) + common < np.float32(out_width)
         # No pixel is torn from a neighbour, or reaches past the half pixel either side of the common shift.
         is_in_step = abs(move - common) + caution * max(abs(back), abs(on)) < 0.5 - 2 * SLACK
-        if not some(~is_in_step) and x + LANES <= width and 0 <= np.float32(x) + common < np.float32(out_width):
+        if is_inside and not some(~is_in_step):
             write(layers, n, MARGIN + x + np.int64(common), here)
             continue
         left = where(abs(back) <= edge, half_rate * back - (0.5 + SLACK), -overhang - SLACK)
         right = where(abs(on) <= edge, half_rate * on + 0.5, overhang)
+        low, high = move - common + left, move - common + right  # each pixel covers the shifts from one to the other
+        if is_inside and not some((low <= -2) | (high > 2) | ((low <= -1) & (high > 1))):
+            for nearer in range(-1, 2):
+                shift = nearer if rate > 0 else -nearer
+                write_where(layers, n, MARGIN + x + np.int64(common) + shift, (low <= shift) & (high > shift), here)
+            continue
         centre = counting_from(MARGIN + x) + move
         first, last = max(MARGIN, ceil(centre + left)), min(MARGIN + out_width, ceil(centre + right)) - 1
         # What covers nothing goes in the margin, which saves a branch.
