@@ -18,7 +18,9 @@ def sum_clipped(values):
     return kept.sum()
 
 
-def test_a_helper_that_took_the_short_way_still_serves_any_other_function():
+def test_a_helper_that_took_the_short_way_still_serves_any_other_function(monkeypatch, tmp_path):
+    monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path))  # so that they are compiled, and not loaded
+
     def built_in(values):
         return clipped(values[0]) + len(np.empty(len(values), np.int64))
 
