@@ -2,6 +2,7 @@
 
 import math
 import time
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -34,6 +35,12 @@ def workers(monkeypatch, tmp_path):
     return started
 
 
+def wait_for(folder, pattern, worker):
+    end = time.monotonic() + 120
+    while not list(folder.glob(pattern)) and worker.poll() is None and time.monotonic() < end:
+        time.sleep(0.02)
+
+
 def test_a_worker_compiles_a_fill_before_there_is_depth_or_a_hole_and_ends_with_the_run(workers, tmp_path):
     chain, listeners = steps("plug-in", "fill.background"), list(compile_listeners)
     ahead = compile_ahead.CompileAhead(chain, spare=4)
@@ -41,13 +48,27 @@ def test_a_worker_compiles_a_fill_before_there_is_depth_or_a_hole_and_ends_with_
         ahead.reach(chain[0], FRAME)
         assert not workers, "nothing has been found missing"
         compile_listeners[-1](True)
-        end = time.monotonic() + 120
-        while not list(tmp_path.glob("fill_*/*.nbc")) and workers[0].poll() is None and time.monotonic() < end:
-            time.sleep(0.1)
+        wait_for(tmp_path, "fill_*/*.nbc", workers[0])
     finally:
         ahead.close()
     assert list(tmp_path.glob("fill_*/*.nbc"))
     assert [worker.poll() is not None for worker in workers] == [True] and compile_listeners == listeners
+
+
+def test_a_worker_leaves_a_stage_to_the_run_when_that_comes_to_it(workers, tmp_path):
+    chain = steps("plug-in", "warp", "fill.background")
+    frame = FRAME.replace(targets={"right": replace(FRAME.views[0].camera, position=np.array([0.1, 0, 0]))})
+    ahead = compile_ahead.CompileAhead(chain, spare=1)
+    try:
+        ahead.reach(chain[0], frame)
+        compile_listeners[-1](True)
+        wait_for(tmp_path, "warp_*/*.nbc", workers[0])
+        ahead.reach(chain[1], frame)
+        wait_for(tmp_path, "fill_*/*.nbc", workers[0])
+    finally:
+        ahead.close()
+    assert list(tmp_path.glob("warp_*/*.nbc")) and list(tmp_path.glob("fill_*/*.nbc"))
+    assert not list(tmp_path.glob("warp_*/*_composite*")), "the warp's last kernel"
 
 
 @pytest.mark.parametrize(

@@ -2,6 +2,7 @@
 
 Numba compiles one kernel at a time in a process, and only a call tells for which types. So worker processes try the
 stages on a copy of the first frame, the warp and then the last ones, and leave what they compile in the cache.
+Two processes in one stage would only wait for each other, so a worker moves on when the run comes to its stage.
 """
 
 import os
@@ -80,7 +81,10 @@ class CompileAhead:
                     return
                 worker.stdin.write(message)
                 worker.stdin.flush()
-                if worker.stdout.read(1) != b"1":
+                while (answer := worker.stdout.read(1)) == b"?":
+                    worker.stdin.write(b"1" if place > self._reached else b"0")
+                    worker.stdin.flush()
+                if answer != b"1":
                     with self._changed:
                         self._waiting[place] = reached  # a frame from further down the chain may suit it
         worker.wait()

@@ -11,16 +11,27 @@ from numba.core.registry import cpu_target
 
 from ..frame import Frame, View
 from ..job import Step
+from ..kernels import compile_listeners
 from .steps import run_step
 
 
 def serve() -> None:
-    """Answer each step and frame with 1 if it ran, or 0. The pipes close with the run, and that ends this too."""
+    """Answer each step and frame with 1 if it ran, or 0. The pipes close with the run, and that ends this too.
+
+    Before it compiles a kernel it asks with a ?, and leaves the step unless the reply is 1.
+    """
     answers = os.dup(1)
     os.dup2(2, 1)  # whatever a library prints is no answer
     cv2.setNumThreads(0)
     cpu_target.target_context.refresh()  # numba's own start, while the first frame is still being read
     asked = io.BufferedReader(io.FileIO(0))
+
+    def ask_to_go_on(_: bool) -> None:
+        os.write(answers, b"?")
+        if asked.read(1) != b"1":
+            raise InterruptedError
+
+    compile_listeners.append(ask_to_go_on)
     while asked.peek(1):
         os.write(answers, b"1" if _try_step(*pickle.load(asked)) else b"0")
 

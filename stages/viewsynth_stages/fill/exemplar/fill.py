@@ -10,6 +10,7 @@ import numpy as np
 
 from viewsynth import kernel
 
+from ...lanes import step
 from .canvas import HOLE, KNOWN, LANES, Canvas, Rules, epipolar
 from .match import best_match, depth_limit, gather
 from .priority import TERMS, ahn_terms, isophote_term, note_hessian, on_background_side, on_front
@@ -100,7 +101,7 @@ def _fill(
         _rank_front(canvas, rules, terms, y, x, radius + 1 + rules.radius, front, queue, room.sums)
 
 
-@kernel
+@step
 def _rank_front(
     canvas: Canvas,
     rules: Rules,
@@ -135,7 +136,7 @@ def _rank_front(
                 heapq.heappush(queue, (-np.float64(priority), row * columns + column))
 
 
-@kernel
+@step
 def _choose(
     canvas: Canvas,
     rules: Rules,

@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from viewsynth import kernel
-
+from ...lanes import step
 from .canvas import KNOWN, LANES
 
 _BARRED = np.float32(1e30)
@@ -12,7 +11,7 @@ _TIE_BREAK = 1e-3  # for each pixel of distance: of equal patches, the closest
 _SAMPLES_BETWEEN_CULLS = 12
 
 
-@kernel
+@step
 def depth_limit(
     state: np.ndarray, depth: np.ndarray, y: int, x: int, radius: int, variance: float, margin: float, known: np.ndarray
 ) -> np.float32:
@@ -35,7 +34,7 @@ def depth_limit(
     return min(np.float32(mean + margin + 1e-3), _LARGEST_DEPTH)  # a little more, so that rounding bars no equal depth
 
 
-@kernel
+@step
 def gather(
     state: np.ndarray,
     layers: np.ndarray,
@@ -58,7 +57,7 @@ def gather(
     return count
 
 
-@kernel
+@step
 def best_match(
     colors: np.ndarray,
     nearest: np.ndarray,
@@ -111,7 +110,7 @@ def best_match(
     return best
 
 
-@kernel
+@step
 def _add_differences(
     colors: np.ndarray,
     start: int,
