@@ -61,5 +61,9 @@ class Stage(BaseModel):
     def process(self, frame: Frame) -> Frame:
         return frame.replace(views=tuple(self.process_view(view, frame) for view in frame.views))
 
+    def _process_in_place(self, frame: Frame) -> Frame:
+        """The engine calls this instead of `process` if no one else holds the arrays of the views with holes."""
+        return self.process(frame)
+
     def process_view(self, view: View, frame: Frame) -> View:
         raise NotImplementedError(f"{type(self).__name__} must override process_view or process")

@@ -37,6 +37,11 @@ class Count(Stage):
         alive.add(frame.views[0].color)
         return frame.replace(time=len(alive))
 
+class Keep(Stage):
+    "Hands the warped view on, and also keeps it as the frame's time."
+    def process(self, frame):
+        return frame.replace(time=frame.views[0])
+
 class Forget(Look):
     def remembered(self, frame):
         return frame.replace(index=-frame.index)
@@ -96,6 +101,20 @@ def test_threads_and_ranges_give_the_same_pixels(clip):
     assert (pixels(viewsynth.frames(clip, threads=5)) == serial).all()
     assert (pixels(viewsynth.frames(clip, frames=range(9, 15))) == serial[9:15]).all()
     assert (pixels(viewsynth.frames(clip, overrides=["fill.temporal.radius=1"])) != serial).any()
+
+
+def test_a_fill_writes_into_the_warps_arrays_only_if_no_one_else_has_seen_them(clip):
+    def rendered(*between):
+        chain = ", ".join(["warp", *between, "{fill.background: {feather: true}}"])
+        plugins = [clip.with_name("spy.py")]
+        return list(viewsynth.frames(clip, overrides=[f"chain=[{chain}]"], plugins=plugins, frames=range(2)))
+
+    direct, watched = rendered(), rendered("spy.keep")
+    assert (pixels(direct) == pixels(watched)).all()
+    for quick, frame in zip(direct, watched, strict=True):
+        assert (quick.views[0].depth == frame.views[0].depth).all()
+        kept = frame.time
+        assert kept.holes.any() and np.isnan(kept.depth[kept.holes]).all()
 
 
 def test_nothing_crosses_a_cut(clip):

@@ -16,15 +16,23 @@ from ..stage import Fact, Stage
 from .checks import checked_view, kind_of
 
 
-def run_step(step: Step, frame: Frame) -> Frame:
-    """The stage and the frame are named in whatever it raises, and in whatever is wrong with its result."""
-    is_built_in = type(step.stage).__module__.partition(".")[0] in ("viewsynth", "viewsynth_stages")
+def is_built_in(step: Step) -> bool:
+    return type(step.stage).__module__.partition(".")[0] in ("viewsynth", "viewsynth_stages")
+
+
+def run_step(step: Step, frame: Frame, in_place: bool = False) -> Frame:
+    """The stage and the frame are named in whatever it raises, and in whatever is wrong with its result.
+
+    `in_place` says that the frame comes straight from the built-in warp, and that the caller is done with it.
+    """
+    is_ours = is_built_in(step)
+    process = step.stage._process_in_place if in_place and is_ours else step.stage.process
     try:
         for view in frame.views:
             _check_needs(view, step.stage.needs, "this stage")
-        result = step.stage.process(_with_like_neighbours(frame) if is_built_in else frame)
+        result = process(_with_like_neighbours(frame) if is_ours else frame)
         # The tests hold the built-in stages to sound values, which saves a pass over every array that they return.
-        return _checked_frame(result, frame, step, values=not is_built_in)
+        return _checked_frame(result, frame, step, values=not is_ours)
     except InputError as error:
         raise InputError(f"{step.name}, frame {frame.index}: {error}") from error
     except Exception as error:
@@ -53,6 +61,7 @@ def is_unchanged(given: Frame, made: Frame) -> bool:
     return len(given.views) == len(made.views) and all(
         old.camera == new.camera
         and all(getattr(old, part) is getattr(new, part) for part in ("color", "depth", "holes"))
+        and (old.unfilled is new.unfilled or old.unfilled is None or not old.unfilled.any())
         for old, new in zip(given.views, made.views, strict=True)
     )
 

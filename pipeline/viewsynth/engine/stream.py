@@ -22,7 +22,7 @@ from .chain import renders
 from .compile_ahead import CompileAhead
 from .cuts import Thumbnails, is_cut, thumbnails
 from .plan import Plan
-from .steps import is_unchanged, outline, run_step
+from .steps import is_built_in, is_unchanged, outline, run_step
 
 T = TypeVar("T")
 U = TypeVar("U")
@@ -99,10 +99,12 @@ def stream(
 
     def work(steps: Sequence[Step], source: Callable[[], _Item]) -> _Item:
         frame, look, reshaper = source()
+        is_just_warped = False
         for step in steps:
             compiling.reach(step, frame)
             given, start = frame, time.perf_counter()
-            frame = run_step(step, given)
+            frame = run_step(step, given, in_place=is_just_warped)
+            is_just_warped = renders(step) and is_built_in(step)
             if not is_unchanged(given, frame):  # a stage with nothing to do stays out of the timings
                 timings.add(step.name, time.perf_counter() - start)
             if not renders(step) and outline(frame) != outline(given):

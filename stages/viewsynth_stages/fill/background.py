@@ -34,20 +34,27 @@ class Background(Stage):
     )
 
     def process_view(self, view: View, frame: Frame) -> View:
-        filled = fill_from_background(view, self.rays, self.structure)
+        return self._filled(view, in_place=False)
+
+    def _process_in_place(self, frame: Frame) -> Frame:
+        return frame.replace(views=tuple(self._filled(view, view.unfilled is not None) for view in frame.views))
+
+    def _filled(self, view: View, in_place: bool) -> View:
+        filled = fill_from_background(view, self.rays, self.structure, in_place)
         if not self.feather or view.holes is None:
             return filled
-        if filled.color is view.color:  # an earlier stage has filled it, and only the seam is left to do
+        if filled.color is view.color and not in_place:  # an earlier stage has filled it, and only the seam is left
             filled = filled.replace(color=copied(view.color))
         _blur(filled, _seam(view.holes), np.inf)
         return filled
 
 
-def fill_from_background(view: View, rays: int = 16, structure: int = 4) -> View:
+def fill_from_background(view: View, rays: int = 16, structure: int = 4, in_place: bool = False) -> View:
     """The view with colour and depth in every hole. One that is all hole stays black, at the far end of its range."""
     if view.unfilled is None or view.depth is None or not view.unfilled.any():
         return view.replace(unfilled=None)
-    holes, steps, color, depth = view.unfilled, STEPS[: rays // 2], copied(view.color), view.depth.copy()
+    holes, steps = view.unfilled, STEPS[: rays // 2]
+    color, depth = (view.color, view.depth) if in_place else (copied(view.color), view.depth.copy())
     filled = view.replace(color=color, depth=depth, unfilled=None)
     if holes.all():
         depth[:] = view.depth_range[0]
