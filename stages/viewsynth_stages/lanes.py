@@ -10,6 +10,9 @@ and `write` do not mind them, and are quicker to run and to compile.
 
 Each operation below is written as the LLVM code that it stands for, which LLVM fits to the processor at hand. Its first
 parameter is the writer of that code, and a kernel leaves it out.
+
+The operators must stay in this file with the named operations. No kernel names an operator, so that is how the cache
+of compiled kernels notices a change to one.
 """
 
 import operator
@@ -55,11 +58,6 @@ class _Model(models.PrimitiveModel):
 def inlined(function: F) -> F:
     """Marks a step of a kernel that takes or returns lanes. It is compiled into its callers."""
     return cast(F, register_jitable(forceinline=True, error_model="numpy", no_cfunc_wrapper=True)(function))
-
-
-def step(function: F) -> F:
-    """Marks any other function that only kernels call. It compiles sooner than a kernel, which Python may call too."""
-    return cast(F, register_jitable(error_model="numpy", no_cfunc_wrapper=True)(function))
 
 
 class _Plane:

@@ -6,7 +6,8 @@ import numpy as np
 
 from viewsynth import ColorFormat, Picture, kernel
 
-from .lanes import LANES, Lanes, doubled, evens, inlined, load, some, step
+from .kernel_step import step
+from .lanes import LANES, Lanes, doubled, evens, inlined, load, some
 
 # Three planes, and how far to shift a column and a row to the right to index the last two.
 Planes = tuple[tuple[np.ndarray, ...], int, int]

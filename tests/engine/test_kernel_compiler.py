@@ -3,7 +3,7 @@ import numpy as np
 
 from viewsynth import kernel
 from viewsynth.kernel_compiler import compiler_for
-from viewsynth_stages.lanes import step
+from viewsynth_stages.kernel_step import step
 
 
 @step

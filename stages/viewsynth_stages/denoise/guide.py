@@ -8,7 +8,8 @@ import numpy as np
 
 from viewsynth import Picture
 
-from ..lanes import Lanes, inlined, load, step
+from ..kernel_step import step
+from ..lanes import Lanes, inlined, load
 
 f32 = np.float32
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from viewsynth import kernel
 
-from ..lanes import step
+from ..kernel_step import step
 from .tile import AREA, TILE
 
 # In the levels of `Eye.features`. A wrong match costs about 35, and a right one 10 to 20.

@@ -9,7 +9,7 @@ import numpy as np
 
 from viewsynth import Camera, Picture, in_bands, kernel
 
-from ..lanes import step
+from ..kernel_step import step
 
 _SLOPE_GAIN, _SLOPE_LIMIT = 4.0, 40.0  # faint texture counts nearly as much as strong, as in a census
 

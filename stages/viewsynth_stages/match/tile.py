@@ -7,7 +7,7 @@ import numpy as np
 
 from viewsynth import kernel
 
-from ..lanes import step
+from ..kernel_step import step
 
 TILE = 64
 AREA = TILE * TILE

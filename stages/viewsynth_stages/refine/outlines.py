@@ -15,7 +15,7 @@ import numpy as np
 
 from viewsynth import kernel
 
-from ..lanes import step
+from ..kernel_step import step
 
 _SIDE = 554  # of a square with as many pixels as the grid
 _FINEST = 0.5  # picture pixels to a grid pixel, at the least

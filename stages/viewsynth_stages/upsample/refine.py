@@ -9,7 +9,7 @@ from viewsynth import in_bands, kernel
 
 from ..denoise.edges import LEAST_DOUBT, RUN, EdgeFilter
 from ..denoise.guide import Guide, padded
-from ..lanes import step
+from ..kernel_step import step
 from .base import bicubic
 from .footprint import Footprint
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from viewsynth import Camera, View
 
-from ...lanes import step
+from ...kernel_step import step
 
 OUTSIDE, HOLE, KNOWN = 0, 1, 2
 _CELL = 16  # pixels to a side of the grid on which the epipolar direction is kept

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...lanes import step
+from ...kernel_step import step
 from .canvas import KNOWN, LANES
 
 _BARRED = np.float32(1e30)

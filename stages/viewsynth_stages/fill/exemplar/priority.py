@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from ...lanes import step
+from ...kernel_step import step
 from .canvas import HOLE, KNOWN
 
 # Where the data term is below this, as in flat parts, confidence alone sets the order. It also keeps log(1/D) finite.
