@@ -1,6 +1,6 @@
 """Every release's API and stored files still work. Each folder here is one release, and is never edited.
 
-0.1.0 is commit 4dd6688.
+0.1.0 is commit 4dd6688, and 0.2.0 is commit c5ebd0f.
 """
 
 import json

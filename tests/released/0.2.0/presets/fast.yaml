@@ -1,0 +1,11 @@
+# The quickest: hard edges and the plainest fill.
+version: 1
+chain:
+  - demosaic.residual
+  - depth.match: {max_size: 0.6, full_search: 0.05}
+  - upsample.guided: {rounds: 2, sharpen: true}
+  - denoise.cdt: {method: trilateral, passes: 1, radius: 2}
+  - refine.edges: {margin: 1, snap: false}
+  - refine.widen
+  - warp: {edges: hard, snap: false, sources: 2, tear: 1.5}
+  - fill.background: {rays: 8, structure: 0}
