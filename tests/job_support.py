@@ -9,7 +9,7 @@ import pytest
 
 from viewsynth import InputError
 from viewsynth.job import Rig, SourceFacts, parse_job
-from viewsynth.media.read.timeline import Timeline
+from viewsynth.media.read.timing.timeline import Timeline
 from viewsynth.registry import Registry
 
 ONE_INPUT = {"a": {"color": "a.mp4", "depth": "a_depth.mp4"}}

@@ -7,9 +7,9 @@ import cv2
 import numpy as np
 
 from viewsynth import Camera, Frame, Picture, View
+from viewsynth.media.pack.keys import OutputSpec
 from viewsynth.media.read.inputs import Input
 from viewsynth.media.read.keys import InputSpec
-from viewsynth.media.write.keys import OutputSpec
 from viewsynth.media.write.outputs import Delivery, Outputs
 
 SAMPLE_RATE = 48000

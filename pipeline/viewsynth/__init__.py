@@ -7,10 +7,10 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from .api.apply import apply
+    from .api.jobs import frames, run
+    from .api.render import render
     from .camera import Camera
-    from .engine.api import frames, run
-    from .engine.apply import apply
-    from .engine.render import render
     from .errors import InputError
     from .frame import Frame, View
     from .kernels import in_bands, kernel
@@ -38,9 +38,9 @@ __all__ = [
 # Loaded on first use, so that `viewsynth --help` does not wait for numpy, numba and FFmpeg.
 _HOMES = {
     "camera": ("Camera",),
-    "engine.api": ("frames", "run"),
-    "engine.apply": ("apply",),
-    "engine.render": ("render",),
+    "api.jobs": ("frames", "run"),
+    "api.apply": ("apply",),
+    "api.render": ("render",),
     "errors": ("InputError",),
     "frame": ("Frame", "View"),
     "kernels": ("in_bands", "kernel"),

@@ -5,9 +5,8 @@ from typing import Any
 import numpy as np
 
 from viewsynth import ColorFormat, Picture, kernel
-
-from .kernel_step import step
-from .lanes import LANES, Lanes, doubled, evens, inlined, load, some
+from viewsynth.kernels.lanes import LANES, Lanes, doubled, evens, inlined, load, some
+from viewsynth.kernels.subroutine import step
 
 # Three planes, and how far to shift a column and a row to the right to index the last two.
 Planes = tuple[tuple[np.ndarray, ...], int, int]

@@ -3,8 +3,8 @@
 from click.testing import CliRunner
 
 from viewsynth import kernel
-from viewsynth.cli import commands, progress
-from viewsynth.engine import api, sample_jobs
+from viewsynth.api import jobs as api
+from viewsynth.cli import commands, progress, sample_jobs
 from viewsynth.engine.plan import Plan
 from viewsynth.errors import InputError
 from viewsynth.job import presets

@@ -10,9 +10,9 @@ import pytest
 from click.testing import CliRunner
 
 from viewsynth import InputError
+from viewsynth.api.wording import Wording
 from viewsynth.cli import commands
 from viewsynth.cli.render import render
-from viewsynth.engine.wording import Wording
 
 USUAL = "--color c.png --depth d.png -o out.png --preset fast"
 

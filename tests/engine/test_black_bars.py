@@ -7,7 +7,7 @@ import pytest
 import viewsynth
 from stereo_kit import HEIGHT, WIDTH, card_and_wall, card_at, clip_job, grain, pictures
 from viewsynth import ColorFormat, Picture
-from viewsynth.engine.black_bars import find_bars
+from viewsynth.scene.black_bars import find_bars
 
 INSIDE = {"letterbox": np.s_[12:84, :], "pillarbox": np.s_[:, 14:186], "both": np.s_[12:84, 14:186]}
 

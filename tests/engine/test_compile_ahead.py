@@ -8,7 +8,8 @@ import numpy as np
 import pytest
 
 from viewsynth import Camera, Frame, Picture, Stage, View
-from viewsynth.engine import compile_ahead, memory
+from viewsynth.engine import compile_ahead
+from viewsynth.execute import peak_memory as memory
 from viewsynth.job import Step
 from viewsynth.kernels import compile_listeners
 from viewsynth.registry import Registry

@@ -2,8 +2,8 @@ import numba
 import numpy as np
 
 from viewsynth import kernel
-from viewsynth.kernel_compiler import compiler_for
-from viewsynth_stages.kernel_step import step
+from viewsynth.kernels.compiler import compiler_for
+from viewsynth.kernels.subroutine import step
 
 
 @step

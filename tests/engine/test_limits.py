@@ -13,10 +13,10 @@ from click.testing import CliRunner
 import viewsynth
 from viewsynth import InputError, Stage
 from viewsynth.cli.check import check
-from viewsynth.engine import memory
-from viewsynth.engine.lock import locked
 from viewsynth.engine.plan import Plan
-from viewsynth.engine.settings import Settings
+from viewsynth.execute import peak_memory as memory
+from viewsynth.execute.lock import locked
+from viewsynth.execute.settings import Settings
 from viewsynth.job import parse_job
 from viewsynth.media.write.encoders import Encoder
 

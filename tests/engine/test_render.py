@@ -11,8 +11,8 @@ from click.testing import CliRunner
 
 import viewsynth
 from viewsynth import Camera, InputError, Picture, Stage
+from viewsynth.api.render import _flags
 from viewsynth.cli.render import render as command
-from viewsynth.engine.render import _flags
 
 SIZE = 64, 48
 RGB = np.random.default_rng(0).integers(0, 256, (6, 8, 3), np.uint8).repeat(8, 0).repeat(8, 1)

@@ -12,8 +12,8 @@ import viewsynth
 from command_kit import moving_card, write_job
 from scene_kit import camera, shot
 from viewsynth import Frame, InputError, in_bands
-from viewsynth.engine.cuts import is_cut, thumbnails
 from viewsynth.kernels import Pool
+from viewsynth.scene.cuts import is_cut, thumbnails
 
 PLUGIN = """
 import weakref

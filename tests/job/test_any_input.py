@@ -11,9 +11,9 @@ import job_samples as samples
 from job_support import job_of, registry, rig_of
 from viewsynth import Camera, InputError
 from viewsynth.job import job_yaml, load_job, parse_job
-from viewsynth.job.camera_files import read_cameras
 from viewsynth.job.model import CameraFileSpec, PosesSpec
-from viewsynth.job.pose_files import read_poses
+from viewsynth.job.rig.camera_files import read_cameras
+from viewsynth.job.rig.pose_files import read_poses
 
 pytestmark = pytest.mark.filterwarnings("error")
 

@@ -7,9 +7,9 @@ import pytest
 import viewsynth
 from job_support import facts, registry
 from viewsynth.job import Rig, load_job
-from viewsynth.job.camera_files import read_cameras
 from viewsynth.job.model import CameraFileSpec, PosesSpec
-from viewsynth.job.pose_files import read_poses
+from viewsynth.job.rig.camera_files import read_cameras
+from viewsynth.job.rig.pose_files import read_poses
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 CHAIN = ["warp", "fill.background"]

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from job_support import behind, facts, job_of, refused, rig_of, seen_at
 from viewsynth import Camera
 from viewsynth.job import Rig, SourceFacts
-from viewsynth.job.geometry import from_quaternion, to_quaternion
+from viewsynth.job.rig.rotations import from_quaternion, to_quaternion
 
 TWO_INPUTS = {"a": {"color": "a.mp4", "depth": "ad.mp4"}, "b": {"color": "b.mp4", "depth": "bd.mp4"}}
 TILTED = {"focal": 300, "position": [1, 2, 3], "rotation": {"yaw": 30, "pitch": 10, "roll": 5}}

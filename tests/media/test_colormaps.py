@@ -10,7 +10,7 @@ import pytest
 
 from media_kit import noise, open_input, save, view_of
 from viewsynth import InputError
-from viewsynth.media.read.nearest_color import nearest_colors
+from viewsynth.media.read.depth.nearest_color import nearest_colors
 
 LEVELS = np.tile(np.linspace(0, 200, 96).astype(np.uint8), (64, 1))
 LEVELS[21:45, 11:33] = 255

@@ -14,7 +14,7 @@ from media_kit import make_video, noise, number_in, numbered, open_input, save, 
 from viewsynth import Camera, InputError
 from viewsynth.media.exr import encode_exr
 from viewsynth.media.look_up import look_up
-from viewsynth.media.read.depth import robust_range
+from viewsynth.media.read.depth.values import robust_range
 
 NAN = np.nan
 LENS = np.array([[100, 0, 1], [0, 100, 0], [0, 0, 1]])

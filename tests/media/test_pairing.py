@@ -6,7 +6,7 @@ import pytest
 
 from media_kit import make_video, number_in, numbered, open_input, save, view_of
 from viewsynth import InputError
-from viewsynth.media.read.in_step import check_in_step
+from viewsynth.media.read.timing.in_step import check_in_step
 
 FRAMES = numbered(40, (16, 16))
 

@@ -4,8 +4,8 @@ from fractions import Fraction
 import pytest
 from pydantic import ValidationError
 
+from viewsynth.media.pack.keys import OutputSpec
 from viewsynth.media.read.keys import ColorSpec, DepthSpec, InputSpec
-from viewsynth.media.write.keys import OutputSpec
 
 
 def test_a_bare_path_is_taken_from_the_job_folder(tmp_path):

@@ -12,8 +12,8 @@ from hypothesis import strategies as st
 from depth_kit import checks, disc, grainy, mirrored, noise, rms, run, shrunk, view_of
 from viewsynth import Frame
 from viewsynth_stages.denoise.cdt import UNRELATED, Cdt, common_distance
-from viewsynth_stages.denoise.guide import decay
-from viewsynth_stages.denoise.noise import measure_noise
+from viewsynth_stages.filters.guide import decay
+from viewsynth_stages.filters.noise import measure_noise
 from viewsynth_stages.upsample.motion import Motion
 
 PAPER = {"passes": 1, "radius": 5, "sigma_space": 2, "sigma_color": 0.1, "sigma_depth": 0.1}

@@ -16,7 +16,7 @@ import viewsynth
 from model_kit import ANY_SIZE, write_graph, write_model
 from viewsynth import InputError
 from viewsynth.cli import commands
-from viewsynth.engine import chunks
+from viewsynth.execute import chunks
 from viewsynth_stages.depth import model_files, network, relative
 
 WIDTH, HEIGHT, FRAMES = 96, 64, 8

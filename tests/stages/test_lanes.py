@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from viewsynth import kernel
-from viewsynth_stages import lanes
-from viewsynth_stages.lanes import LANES, load, store, where
+from viewsynth.kernels import lanes
+from viewsynth.kernels.lanes import LANES, load, store, where
 
 
 @kernel

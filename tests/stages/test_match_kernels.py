@@ -6,8 +6,8 @@ import pytest
 
 from viewsynth import Camera
 from viewsynth_stages.match import costs, tile
-from viewsynth_stages.match.eye import Eye
 from viewsynth_stages.match.occlusion import refilled
+from viewsynth_stages.match.pyramid import Eye
 from viewsynth_stages.match.tile import AREA, TILE
 
 RANDOM = np.random.default_rng(0)

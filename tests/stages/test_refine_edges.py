@@ -6,8 +6,8 @@ from hypothesis import strategies as st
 
 from scene_kit import DEPTH_RANGE, camera, rgb, shot, stage, warped
 from viewsynth import Frame, Picture, View
-from viewsynth_stages.refine import outlines
-from viewsynth_stages.refine.snap import _TAPS, Misfit, measure_misfit, snapped
+from viewsynth_stages.filters import outlines
+from viewsynth_stages.filters.snap import _TAPS, Misfit, measure_misfit, snapped
 from viewsynth_stages.refine.widen import widened
 
 FAR, NEAR, LEVEL = 0.25, 0.75, 1 / 255

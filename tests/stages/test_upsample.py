@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 
 from depth_kit import checks, disc, grainy, mirrored, noise, rms, run, shrunk, view_of
 from viewsynth import ColorFormat, Frame, Picture, apply
-from viewsynth_stages.denoise import edges
-from viewsynth_stages.denoise.guide import Guide
+from viewsynth_stages.filters import edges
+from viewsynth_stages.filters.guide import Guide
 from viewsynth_stages.upsample import refine
 from viewsynth_stages.upsample.footprint import Footprint, measure_blur, measure_coverage
 from viewsynth_stages.upsample.guided import Guided

@@ -6,10 +6,10 @@ from hypothesis import strategies as st
 
 from scene_kit import DEPTH_RANGE, away_from_edges, camera, panorama, psnr, rgb, shot, stage, warped
 from viewsynth import ColorFormat, Frame, Picture, View
-from viewsynth_stages.warp.free import _row_reach, _splat_boxes
-from viewsynth_stages.warp.geometry import row_shift
-from viewsynth_stages.warp.merge import NOTHING, Surface
-from viewsynth_stages.warp.rows import RowProjection
+from viewsynth_stages.geometry.cameras import row_shift
+from viewsynth_stages.geometry.free import _row_reach, _splat_boxes
+from viewsynth_stages.geometry.rows import RowProjection
+from viewsynth_stages.geometry.surface import NOTHING, Surface
 
 HARD = {"edges": "hard", "snap": False}
 YUV = ColorFormat(model="yuv", subsampling=(2, 2), full_range=False)

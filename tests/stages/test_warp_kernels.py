@@ -4,15 +4,16 @@ import numpy as np
 import pytest
 
 from viewsynth import ColorFormat, Picture
+from viewsynth_stages.filters.snap import _profile
+from viewsynth_stages.geometry.fetch import Fetcher
+from viewsynth_stages.geometry.free import _cover
+from viewsynth_stages.geometry.rows import RowProjection
+from viewsynth_stages.geometry.surface import NOTHING, Surface
 from viewsynth_stages.planes import places_of
-from viewsynth_stages.refine.snap import _profile
-from viewsynth_stages.warp.fetch import Fetcher
-from viewsynth_stages.warp.free import _cover
-from viewsynth_stages.warp.merge import NOTHING, Surface, _weigh, merge
+from viewsynth_stages.warp.merge import _weigh, merge
 from viewsynth_stages.warp.merge_rows import merge_rows
 from viewsynth_stages.warp.overlay import LandedRim, overlay
 from viewsynth_stages.warp.rim import separate
-from viewsynth_stages.warp.rows import RowProjection
 
 YUV = ColorFormat(model="yuv", subsampling=(2, 2))
 SHAPE, EDGE = (10, 37), np.float32(0.2)

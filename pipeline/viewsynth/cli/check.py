@@ -15,9 +15,9 @@ from .options import PATH, frames_option, job_options
 @frames_option
 def check(job: Path, overrides: Sequence[str], plugins: Sequence[Path], frames: slice | None) -> None:
     """Check a job and its input files, and print what a run would do."""
-    from ..engine.memory import check_memory, peak_bytes, shown_bytes
     from ..engine.plan import Plan
-    from ..engine.settings import Settings
+    from ..execute.peak_memory import check_memory, peak_bytes, shown_bytes
+    from ..execute.settings import Settings
     from ..job import load_job
     from ..job.batch import Batch, is_batch
     from ..registry import Registry

@@ -16,10 +16,10 @@ from ..engine.stream import all_cores
 from ..errors import InputError
 from ..frame import Frame, View
 from ..kernels import Pool
+from ..media.pack.keys import OutputSpec
+from ..media.read.formats.raw import RAW_SUFFIXES
 from ..media.read.inputs import Input
 from ..media.read.keys import InputSpec
-from ..media.read.raw import RAW_SUFFIXES
-from ..media.write.keys import OutputSpec
 from ..media.write.outputs import Delivery, Outputs
 from ..metrics import measure
 from ..picture import ColorFormat, Picture

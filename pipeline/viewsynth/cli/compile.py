@@ -19,9 +19,9 @@ def compile_all() -> None:
     processor, and is kept beside the package or in NUMBA_CACHE_DIR. For an image that will run on other x86 machines,
     set NUMBA_CPU_NAME=x86-64-v3 and NUMBA_CPU_FEATURES="" both here and there.
     """
-    from ..engine.api import run
-    from ..engine.sample_jobs import sample_jobs
+    from ..api.jobs import run
     from ..kernels import compile_listeners
+    from .sample_jobs import sample_jobs
 
     def insist(is_kept: bool) -> None:
         if not is_kept:

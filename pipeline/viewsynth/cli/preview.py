@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 import click
 from click.core import ParameterSource
 
-from ..engine.wording import Wording
+from ..api.wording import Wording
 from ..errors import InputError
 from ..flags import render_document, render_options
 from .headings import CommandWithHeadings

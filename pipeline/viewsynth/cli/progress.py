@@ -11,8 +11,8 @@ from typing import Any
 
 import click
 
-from ..engine.batch import Outcome
-from ..engine.settings import Report
+from ..execute.batch import Outcome
+from ..execute.settings import Report
 from ..kernels import compile_listeners
 from ..media.paths import is_pipe, shown_output
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import click
 
-from ..engine.wording import Wording
+from ..api.wording import Wording
 from ..flags import render_document, render_options
 from .headings import CommandWithHeadings
 from .options import run_options

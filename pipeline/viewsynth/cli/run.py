@@ -41,10 +41,10 @@ def run_job(
     reuse_freed_memory()
     usual_thresholds = gc.get_threshold()
     gc.set_threshold(100_000)  # until frames flow: collecting takes an eighth of the time of importing and compiling
-    from ..engine.batch import Outcome, execute_batch
     from ..engine.plan import Plan
-    from ..engine.runner import execute
-    from ..engine.settings import Settings
+    from ..execute.batch import Outcome, execute_batch
+    from ..execute.runner import execute
+    from ..execute.settings import Settings
     from ..job.batch import Batch, is_batch
     from ..media.paths import is_pipe
     from ..media.write.y4m import PipeClosed

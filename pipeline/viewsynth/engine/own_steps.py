@@ -3,11 +3,11 @@
 from collections.abc import Mapping
 
 from ..job import Job, Step
-from ..job.cameras import assumed_camera
 from ..job.model import CameraPath, Parallax
+from ..job.rig.cameras import assumed_camera
 from ..media.read.inputs import Input
-from .black_bars import HideBars, RestoreBars
-from .depth_range import FilmDepth, SteadyRange
+from ..scene.black_bars import HideBars, RestoreBars
+from ..scene.depth_range import FilmDepth, SteadyRange
 
 
 def own_steps(job: Job, inputs: Mapping[str, Input]) -> tuple[list[Step], list[Step]]:

@@ -14,20 +14,20 @@ from ..errors import InputError
 from ..frame import Frame
 from ..job import Job, Rig, SourceFacts, Step
 from ..job.document import located
-from ..job.shot import Extent
+from ..job.rig.shot import Extent
 from ..limits import ENDLESS
 from ..media.read.clip import Clip
 from ..media.read.eyes import as_eyes, whole_frames
-from ..media.read.in_step import check_in_step
+from ..media.read.formats.pipe import opened_pipes
 from ..media.read.inputs import Input
-from ..media.read.pipe import opened_pipes
+from ..media.read.timing.in_step import check_in_step
 from ..media.write.outputs import Delivery, Outputs
-from .black_bars import find_bars, is_black
+from ..scene.black_bars import find_bars, is_black
+from ..scene.cuts import Thumbnails
+from ..scene.depth_range import RELATIVE_RANGE
+from ..scene.shots import Shots
 from .chain import depth_steps, fitted_chain, no_depth, renders
-from .cuts import Thumbnails
-from .depth_range import RELATIVE_RANGE
 from .own_steps import may_have_bars, own_steps
-from .shots import Shots
 
 _VIEW_DATA = ("color", "depth", "holes")
 

@@ -16,11 +16,11 @@ from ..errors import InputError
 from ..frame import Frame
 from ..job import Step
 from ..kernels import Pool
+from ..scene.cuts import Thumbnails, is_cut, thumbnails
 from ..stage import Stage
 from .arrival import arriving
 from .chain import renders
 from .compile_ahead import CompileAhead
-from .cuts import Thumbnails, is_cut, thumbnails
 from .plan import Plan
 from .steps import is_built_in, is_unchanged, outline, run_step
 

@@ -3,7 +3,7 @@
 from .chain import Step, presets
 from .export import job_yaml
 from .load import Job, load_job, parse_job
-from .rig import Rig, SourceFacts
+from .rig.rig import Rig, SourceFacts
 from .schema import job_schema
 
 __all__ = [

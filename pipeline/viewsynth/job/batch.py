@@ -9,11 +9,11 @@ from itertools import cycle
 from pathlib import Path
 
 from ..errors import InputError
+from ..media.pack.keys import OutputSpec
 from ..media.paths import Pattern, find_files, is_pipe, natural_order, shown, shown_output
-from ..media.read.arrays import ARRAY_SUFFIXES
-from ..media.read.pictures import PICTURE_SUFFIXES
-from ..media.read.raw import RAW_SUFFIXES
-from ..media.write.keys import OutputSpec
+from ..media.read.formats.arrays import ARRAY_SUFFIXES
+from ..media.read.formats.pictures import PICTURE_SUFFIXES
+from ..media.read.formats.raw import RAW_SUFFIXES
 from .document import Document
 from .load import Job
 from .overrides import apply_keys

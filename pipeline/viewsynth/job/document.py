@@ -12,7 +12,7 @@ from pydantic import BaseModel, ValidationError
 
 from ..camera import Camera
 from ..errors import InputError, suggestion
-from ..media.read.memory import Arrays
+from ..media.read.formats.held import Arrays
 from ..stage import Stage
 from .text import quoted, read_text
 from .yaml_text import MAX_NESTING, MAX_YAML_BYTES, Keys, parse_yaml

@@ -8,14 +8,14 @@ from dataclasses import replace
 from typing import Any, get_args
 
 from ..errors import InputError
+from ..media.pack.keys import OutputSpec
 from ..media.paths import Pattern
 from ..media.read.eyes import EyeSpec
 from ..media.read.keys import InputSpec, StereoPacking
-from ..media.write.keys import OutputSpec
-from .cameras import Cameras
 from .document import Document
 from .model import CameraPath, Parallax, Stereo
-from .targets import TargetPlan
+from .rig.cameras import Cameras
+from .rig.targets import TargetPlan
 
 
 def split_into_eyes(document: Document, inputs: dict[str, InputSpec], cameras: Cameras) -> dict[str, InputSpec]:

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Any
 from ..errors import InputError
 from ..limits import MAX_CAMERAS
 from ..media.read.keys import DepthSpec, InputSpec
-from .camera_files import Entry
-from .cameras import CameraPlan, Cameras
 from .document import Document
+from .rig.camera_files import Entry
+from .rig.cameras import CameraPlan, Cameras
 
 if TYPE_CHECKING:
     from ..media.read.clip import Clip

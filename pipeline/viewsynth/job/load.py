@@ -7,11 +7,10 @@ from pathlib import Path
 from typing import Any, Literal
 
 from ..errors import InputError
+from ..media.pack.keys import OutputSpec
 from ..media.read.eyes import EyeSpec
 from ..media.read.keys import InputSpec
-from ..media.write.keys import OutputSpec
 from ..registry import Registry
-from .cameras import CameraPlan, Cameras
 from .chain import Step, check_version, load_chain
 from .document import Document, plain
 from .film import from_between_the_eyes, of_the_left_eye, split_into_eyes
@@ -19,7 +18,8 @@ from .inputs import load_inputs
 from .model import JobSpec, Stereo
 from .objects import with_objects_as_keys
 from .overrides import apply_override
-from .targets import TargetPlan, load_targets
+from .rig.cameras import CameraPlan, Cameras
+from .rig.targets import TargetPlan, load_targets
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

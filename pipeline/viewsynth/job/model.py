@@ -1,4 +1,4 @@
-"""The keys of a job file. Those of inputs and outputs are in media/read/keys.py and media/write/keys.py."""
+"""The keys of a job file. Those of inputs and outputs are in media/read/keys.py and media/pack/keys.py."""
 
 from contextlib import suppress
 from itertools import pairwise

@@ -6,7 +6,7 @@ from typing import Any
 
 from ..camera import Camera
 from ..errors import InputError
-from ..media.read.memory import Arrays, holds_frames
+from ..media.read.formats.held import Arrays, holds_frames
 
 
 def with_objects_as_keys(job: Mapping[str, Any]) -> dict[str, Any]:

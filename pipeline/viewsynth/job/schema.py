@@ -4,8 +4,8 @@ from typing import Any
 
 from pydantic.json_schema import GenerateJsonSchema, models_json_schema
 
+from ..media.pack.keys import OutputSpec
 from ..media.read.keys import InputSpec
-from ..media.write.keys import OutputSpec
 from ..registry import Registry
 from .chain import presets
 from .model import CameraFileSpec, CameraSpec, JobSpec, Target

@@ -1,4 +1,4 @@
-"""What the keys of a job share. Those of `inputs:` are in read/keys.py, and those of `outputs:` in write/keys.py."""
+"""What the keys of a job share. Those of `inputs:` are in read/keys.py, and those of `outputs:` in pack/keys.py."""
 
 import math
 import re

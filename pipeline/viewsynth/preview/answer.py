@@ -8,7 +8,7 @@ import numpy as np
 from ..engine.chain import renders
 from ..engine.plan import Plan
 from ..frame import View
-from ..job.geometry import nearest
+from ..job.rig.rotations import nearest
 from . import describe
 from .cache import Result
 from .editor import Editor

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..engine.cuts import Thumbnails
 from ..frame import Frame
+from ..scene.cuts import Thumbnails
 
 _OVERHEAD = 4096  # bytes for a result's objects, so that those which only pass their arrays on count too
 

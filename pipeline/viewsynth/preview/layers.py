@@ -4,7 +4,7 @@ import cv2
 import numpy as np
 
 from ..frame import Frame, View
-from ..media.write.layouts import anaglyph
+from ..media.pack.layouts import anaglyph
 from ..picture import Picture, as_rgb
 
 _MISSING = (200, 40, 255)  # magenta, which the colour map of depth does not hold

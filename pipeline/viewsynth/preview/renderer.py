@@ -7,11 +7,11 @@ from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from ..camera import Camera
-from ..engine.cuts import is_cut, thumbnails
-from ..engine.depth_range import FilmDepth
 from ..engine.plan import Plan
 from ..engine.steps import is_unchanged, run_step
 from ..job import Step
+from ..scene.cuts import is_cut, thumbnails
+from ..scene.depth_range import FilmDepth
 from .cache import Cache, Result
 from .estimates import Estimates, is_costly
 from .shrink import can_shrink, scale_for, small_camera, small_frame

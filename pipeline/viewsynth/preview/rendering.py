@@ -8,9 +8,9 @@ from pathlib import Path
 from typing import Any, Literal
 
 from ..engine.plan import Plan
-from ..engine.runner import execute
-from ..engine.settings import Report, Settings
 from ..errors import InputError
+from ..execute.runner import execute
+from ..execute.settings import Report, Settings
 from ..job import Job
 
 

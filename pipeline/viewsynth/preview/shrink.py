@@ -7,7 +7,7 @@ import numpy as np
 
 from ..camera import Camera
 from ..frame import Frame, View
-from ..media.write.layouts import resized
+from ..media.pack.layouts import resized
 
 
 def scale_for(size: tuple[int, int], pixels: float) -> float:

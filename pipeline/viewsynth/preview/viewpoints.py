@@ -12,10 +12,11 @@ import numpy as np
 from ..camera import Camera
 from ..engine.plan import Plan
 from ..errors import InputError
-from ..job import Rig, generators
-from ..job.geometry import at_viewpoint, carried, most_central, nearest, reframed
+from ..job import Rig
 from ..job.model import CameraPath, Key, Stereo
-from ..job.targets import TargetPlan
+from ..job.rig import generators
+from ..job.rig.rotations import at_viewpoint, carried, most_central, nearest, reframed
+from ..job.rig.targets import TargetPlan
 from .request import Edits, Pose, Strength
 
 Cameras = Mapping[str, Camera]

@@ -7,11 +7,11 @@ import numpy as np
 
 from viewsynth import Frame, Stage, View, parameter
 
-from .bilateral import Taps, weighted_mean
+from ..filters.bilateral import Taps, weighted_mean
+from ..filters.edges import EdgeFilter
+from ..filters.guide import Guide, color_edges
+from ..filters.noise import Noise, measure_noise
 from .damage import measure_damage
-from .edges import EdgeFilter
-from .guide import Guide, color_edges
-from .noise import Noise, measure_noise
 
 UNRELATED = 255  # the paper's infinity: an edge of colour or of depth has no partner in the other
 _FAINT_COLOR_EDGE = 40  # faint edges count too: they mark the texture in which colour is to be ignored

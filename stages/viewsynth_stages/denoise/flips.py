@@ -5,8 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from viewsynth import in_bands, kernel
-
-from ..lanes import LANES, Lanes, inlined, load, store, where
+from viewsynth.kernels.lanes import LANES, Lanes, inlined, load, store, where
 
 
 def without_flips(

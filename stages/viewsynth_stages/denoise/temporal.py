@@ -7,8 +7,8 @@ import cv2
 import numpy as np
 
 from viewsynth import Frame, Stage, View, in_bands, kernel, parameter
+from viewsynth.kernels.lanes import LANES, counting_from, load, prefetch, read, store, where, write
 
-from ..lanes import LANES, counting_from, load, prefetch, read, store, where, write
 from .flips import without_flips
 from .shift import Profiles, dominant_shift, profiles_of
 

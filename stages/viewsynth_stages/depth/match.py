@@ -9,13 +9,13 @@ from pydantic import model_validator
 
 from viewsynth import Frame, InputError, Stage, View, parameter
 
+from ..geometry.cameras import parallax
 from ..match.align import largest_move, misalignments, moved, moved_planes
-from ..match.eye import Eye
 from ..match.pairs import has_baseline, neighbours, overlaps, shared_span
+from ..match.pyramid import Eye
 from ..match.rig import held_near, level_within, match_level
 from ..match.survey import reliable, survey
 from ..match.sweep import Match, Span
-from ..warp.geometry import parallax
 
 _LEAST_RANGE = 4.0  # pixels of parallax that a depth range spans, however flat the scene
 

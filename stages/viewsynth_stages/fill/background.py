@@ -5,8 +5,8 @@ from typing import Literal
 import numpy as np
 
 from viewsynth import Frame, Stage, View, in_bands, kernel, parameter
+from viewsynth.kernels.lanes import LANES, counting_from, every, half, read_half, where, write
 
-from ..lanes import LANES, counting_from, every, half, read_half, where, write
 from ..planes import column_and_row, copied, places_of, unpacked
 from .parallax import CELLS, parallax_of
 from .rays import STEPS, cast_rays

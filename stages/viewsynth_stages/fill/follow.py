@@ -8,7 +8,7 @@ import numpy as np
 
 from viewsynth import View
 
-from ..warp.geometry import transfer_points
+from ..geometry.cameras import transfer_points
 
 _TRACKED_WIDTH = 960
 _CORNERS = 200

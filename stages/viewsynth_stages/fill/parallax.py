@@ -7,7 +7,7 @@ import numpy as np
 
 from viewsynth import Camera, View, kernel
 
-from ..warp.geometry import probe_grid, transfer_points
+from ..geometry.cameras import probe_grid, transfer_points
 from .rays import STEPS, cast_rays
 
 CELLS = 16  # a side of the grid on which it is worked out

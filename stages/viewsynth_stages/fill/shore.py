@@ -5,8 +5,8 @@ from functools import cache
 import numpy as np
 
 from viewsynth import Picture, in_bands, kernel
+from viewsynth.kernels.lanes import LANES, Lanes, counting_from, every, inlined, load, store, total, where
 
-from ..lanes import LANES, Lanes, counting_from, every, inlined, load, store, total, where
 from ..planes import load_for_pixels, unpacked
 
 # Columns of the table, whose rows are one set of lanes each.

@@ -7,8 +7,8 @@ import numpy as np
 
 from viewsynth import Picture
 
-from ..warp.geometry import parallax, transfer_points
-from .eye import Eye
+from ..geometry.cameras import parallax, transfer_points
+from .pyramid import Eye
 from .sweep import Match
 
 _CORNERS = 300

@@ -3,8 +3,8 @@
 import numpy as np
 
 from viewsynth import kernel
+from viewsynth.kernels.subroutine import step
 
-from ..kernel_step import step
 from .tile import AREA, TILE
 
 # In the levels of `Eye.features`. A wrong match costs about 35, and a right one 10 to 20.

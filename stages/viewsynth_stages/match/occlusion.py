@@ -5,8 +5,8 @@ import numpy as np
 
 from viewsynth import Camera, in_bands, kernel
 
-from ..warp.geometry import parallax
-from .eye import Eye
+from ..geometry.cameras import parallax
+from .pyramid import Eye
 
 _SLACK = 1.0  # pixels of parallax by which an occluded pixel may be nearer than the far end of its run
 _EDGE_OF_OVERLAP = 4  # pixels; matches this close to where the other picture ends are often wrong

@@ -8,8 +8,8 @@ import numpy as np
 
 from viewsynth import Camera, in_bands, kernel
 
-from ..warp.geometry import parallax, probe_grid, transfer_points
-from ..warp.transfer import Transfer
+from ..geometry.cameras import parallax, probe_grid, transfer_points
+from ..geometry.transfer import Transfer
 
 _PROBES = 8
 _TRIALS = 48  # depths at which the overlap is sampled

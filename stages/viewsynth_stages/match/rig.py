@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import cv2
 import numpy as np
 
-from .eye import Eye
 from .occlusion import refilled
 from .pairs import halvings, lead_over, nearest
+from .pyramid import Eye
 from .sweep import Match, Prior, Span, sweep
 
 COARSER = 1, 4  # what it costs to depart from a smaller size's depth: for each pixel of parallax, and at most

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import cv2
 import numpy as np
 
-from ..warp.geometry import parallax
-from .eye import Eye
+from ..geometry.cameras import parallax
 from .pairs import landing, lead_over, shared_span
+from .pyramid import Eye
 from .rig import level_within, match_level
 from .sweep import Match, Span
 

@@ -8,10 +8,10 @@ import numpy as np
 
 from viewsynth import Camera, in_bands, kernel
 
-from ..warp.geometry import parallax, row_shift, transfer_points
+from ..geometry.cameras import parallax, row_shift, transfer_points
 from .costs import CAPS, add_along_paths, add_along_rows, add_prior, pool
-from .eye import Eye
 from .pairs import shared_span
+from .pyramid import Eye
 from .tile import AREA, TILE, aggregated, is_clear, winners
 
 Span = tuple[float, float]  # inverse depths, far and near

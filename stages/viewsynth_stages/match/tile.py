@@ -6,8 +6,7 @@ A volume is int16, (depths, AREA). Loops over it are flat or of a fixed length, 
 import numpy as np
 
 from viewsynth import kernel
-
-from ..kernel_step import step
+from viewsynth.kernels.subroutine import step
 
 TILE = 64
 AREA = TILE * TILE

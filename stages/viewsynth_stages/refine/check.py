@@ -6,10 +6,10 @@ import numpy as np
 
 from viewsynth import Frame, Stage, View, kernel, parameter
 
-from ..gapless import gapless
-from ..match.eye import Eye
+from ..filters.gapless import gapless
 from ..match.occlusion import refilled
 from ..match.pairs import lead_over
+from ..match.pyramid import Eye
 from ..planes import column_and_row
 from .ghosts import reclaimed
 from .together import compared, is_guessed, shrunk

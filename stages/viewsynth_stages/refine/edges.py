@@ -5,11 +5,11 @@ import numpy as np
 
 from viewsynth import Frame, Stage, View, parameter
 
-from ..gapless import gapless
-from .complete import complete_depth
-from .outlines import outlined
-from .ramps import without_ramps
-from .snap import SAME_LEVELS, measure_misfit, snapped
+from ..filters.complete import complete_depth
+from ..filters.gapless import gapless
+from ..filters.outlines import outlined
+from ..filters.ramps import without_ramps
+from ..filters.snap import SAME_LEVELS, measure_misfit, snapped
 
 _STEP_LEVELS = 3  # about the step at which a surface tears, between cameras that stand as usual
 

@@ -5,9 +5,9 @@ import numpy as np
 
 from viewsynth import View, kernel
 
+from ..geometry.cameras import parallax, transfer_points
+from ..geometry.projection import project
 from ..planes import unpacked
-from ..warp.geometry import parallax, transfer_points
-from ..warp.projection import project
 
 _REACH = np.ones((9, 9), np.uint8)  # how far a foreground may grow where the other view's depth does not vouch for it
 _SAME_SURFACE = 1.5  # pixels of parallax

@@ -7,13 +7,13 @@ import numpy as np
 
 from viewsynth import Frame, Stage, View, parameter
 
-from ..match.eye import Eye
+from ..geometry.cameras import parallax
 from ..match.occlusion import refilled
 from ..match.pairs import lead_over, nearest
+from ..match.pyramid import Eye
 from ..match.rig import COARSER, confirmed, held_near, level_within
 from ..match.survey import survey
 from ..match.sweep import Match, Prior, Span, sweep
-from ..warp.geometry import parallax
 from .together import compared, is_guessed, shrunk
 
 _WORKING_PIXELS = 2**20  # for estimated depth, which is wrong nearly everywhere; refine.edges restores fine outlines

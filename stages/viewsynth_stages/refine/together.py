@@ -7,9 +7,9 @@ import numpy as np
 
 from viewsynth import Frame, Picture, View
 
+from ..filters.complete import complete_depth
+from ..filters.snap import measure_misfit
 from ..match.pairs import halvings, nearest, neighbours
-from .complete import complete_depth
-from .snap import measure_misfit
 
 _SOURCES = 4  # as many as warp takes by default
 

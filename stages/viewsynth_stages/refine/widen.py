@@ -4,10 +4,10 @@ import cv2
 import numpy as np
 
 from viewsynth import Frame, Stage, View, in_bands, kernel, parameter
+from viewsynth.kernels.lanes import LANES, load, store, where
 
-from ..gapless import gapless
-from ..lanes import LANES, load, store, where
-from .complete import complete_depth
+from ..filters.complete import complete_depth
+from ..filters.gapless import gapless
 
 
 class Widen(Stage):

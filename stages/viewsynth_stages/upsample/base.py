@@ -5,8 +5,8 @@ import numpy as np
 
 from viewsynth import Frame, Stage, View, parameter
 
-from ..denoise.guide import Guide
-from ..gapless import has_gaps
+from ..filters.gapless import has_gaps
+from ..filters.guide import Guide
 from .gaps import fill_gaps
 
 

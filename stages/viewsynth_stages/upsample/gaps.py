@@ -4,7 +4,7 @@ import numpy as np
 
 from viewsynth import kernel
 
-from ..denoise.guide import Guide, squared_distance
+from ..filters.guide import Guide, squared_distance
 
 # Down and across, in opposite pairs, the row first.
 _DIRECTIONS = np.array([(0, -1), (0, 1), (-1, 0), (1, 0), (-1, -1), (1, 1), (-1, 1), (1, -1)])

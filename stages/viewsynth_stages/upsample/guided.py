@@ -7,7 +7,7 @@ import numpy as np
 from viewsynth import Frame, View, parameter
 
 from ..denoise.cdt import Cdt
-from ..denoise.guide import Guide
+from ..filters.guide import Guide
 from .base import Upsampler, factor
 from .footprint import Footprint, measure_blur, measure_coverage
 from .refine import Refinement

@@ -8,9 +8,9 @@ import numpy as np
 
 from viewsynth import Frame, View, parameter
 
-from ..denoise.bilateral import Taps, weighted_mean
-from ..denoise.guide import Guide, color_edges
-from ..denoise.noise import measure_noise
+from ..filters.bilateral import Taps, weighted_mean
+from ..filters.guide import Guide, color_edges
+from ..filters.noise import measure_noise
 from .base import Upsampler, bicubic, factor, nearest
 from .footprint import Footprint, measure_coverage
 

@@ -6,10 +6,10 @@ import cv2
 import numpy as np
 
 from viewsynth import in_bands, kernel
+from viewsynth.kernels.subroutine import step
 
-from ..denoise.edges import LEAST_DOUBT, RUN, EdgeFilter
-from ..denoise.guide import Guide, padded
-from ..kernel_step import step
+from ..filters.edges import LEAST_DOUBT, RUN, EdgeFilter
+from ..filters.guide import Guide, padded
 from .base import bicubic
 from .footprint import Footprint
 

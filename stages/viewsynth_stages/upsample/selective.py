@@ -8,7 +8,7 @@ import numpy as np
 
 from viewsynth import Frame, View, in_bands, kernel, parameter
 
-from ..denoise.guide import Guide, decay, padded, squared_distance
+from ..filters.guide import Guide, decay, padded, squared_distance
 from .base import Upsampler, bicubic, factor
 
 f32 = np.float32

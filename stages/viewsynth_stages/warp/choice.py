@@ -9,7 +9,7 @@ import numpy as np
 
 from viewsynth import Camera, Picture, View
 
-from .geometry import probe_grid, transfer_points
+from ..geometry.cameras import probe_grid, transfer_points
 
 _PROBES = 12  # a side of the grid of target pixels at which each source is judged
 _LEAST_ZOOM = 0.9  # a source that the target shrinks by more than this is filtered first

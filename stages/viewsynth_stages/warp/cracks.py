@@ -4,8 +4,8 @@ import numpy as np
 
 from viewsynth import Picture, kernel
 
+from ..geometry.surface import Projection
 from ..planes import unpacked
-from .merge import Projection
 from .rim import Rim
 
 _WIDEST = 5  # in tear thresholds; a larger step is taken for a real gap between two things

@@ -8,13 +8,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from viewsynth import ColorFormat, Picture, in_bands, kernel
+from viewsynth.kernels.lanes import LANES, read, store, write
 
-from ..lanes import LANES, read, store, write
+from ..geometry.row_fetch import add_row
+from ..geometry.row_splat import MARGIN, scratch_ends, scratch_rows, splat_row
+from ..geometry.rows import RowProjection
 from ..planes import load_for_plane, unpacked
 from .merge import as_samples, blank, blending, weigh_row
-from .row_fetch import add_row
-from .row_splat import MARGIN, scratch_ends, scratch_rows, splat_row
-from .rows import RowProjection
 
 _SLOTS = 4  # the sources are padded to a multiple of this, since each length of a tuple is compiled apart
 

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from viewsynth import Picture, in_bands, kernel
+from viewsynth.kernels.lanes import LANES, counting_from, every, half, load, read_half, where, write
 
-from ..lanes import LANES, counting_from, every, half, load, read_half, where, write
 from ..planes import column_and_row, unpacked
 from .rim import BACKGROUND, FOREGROUND, LAYERS, OPACITY
 

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 from viewsynth import Camera, Frame, View
 
-from ..refine.complete import complete_depth
+from ..filters.complete import complete_depth
+from ..geometry.cameras import parallax
 from .choice import Choice, shrunk, working_size
-from .geometry import parallax
 from .rim import Rim
 
 

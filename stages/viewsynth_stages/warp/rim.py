@@ -10,8 +10,7 @@ from typing import Any
 import numpy as np
 
 from viewsynth import Picture, in_bands, kernel
-
-from ..lanes import (
+from viewsynth.kernels.lanes import (
     LANES,
     Lanes,
     counting_from,
@@ -29,6 +28,7 @@ from ..lanes import (
     where,
     write,
 )
+
 from ..planes import column_and_row, copied, load_for_pixels, places_of, unpacked
 
 # Columns of Rim.layers.

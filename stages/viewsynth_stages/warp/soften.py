@@ -5,7 +5,7 @@ import numpy as np
 
 from viewsynth import Picture
 
-from .merge import NOTHING
+from ..geometry.surface import NOTHING
 
 
 def softened(color: Picture, depth: np.ndarray, edge: float, sigma: float) -> Picture:

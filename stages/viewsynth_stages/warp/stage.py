@@ -6,22 +6,23 @@ import numpy as np
 
 from viewsynth import Camera, Frame, Stage, View, parameter
 
+from ..filters.ramps import without_ramps
+from ..filters.snap import SAME_LEVELS, measure_misfit, snapped
+from ..geometry.cameras import parallax
+from ..geometry.projection import project
+from ..geometry.rows import RowProjection
+from ..geometry.surface import NOTHING
 from ..refine.color import Color
 from ..refine.edges import despeckled
 from ..refine.match import MatchAgain
-from ..refine.ramps import without_ramps
-from ..refine.snap import SAME_LEVELS, measure_misfit, snapped
 from ..refine.widen import ghosts, widened
 from .choice import choose
 from .cracks import close_cracks
-from .geometry import parallax
-from .merge import NOTHING, merge
+from .merge import merge
 from .merge_rows import merge_rows
 from .overlay import LandedRim, overlay
 from .prepare import Prepared, Sources
-from .projection import project
 from .rim import separate
-from .rows import RowProjection
 from .soften import softened
 from .vote import vote
 

@@ -10,9 +10,9 @@ import numpy as np
 
 from viewsynth import Camera, Picture, View, in_bands
 
+from ..geometry.cameras import parallax, transfer_points
+from ..geometry.surface import NOTHING, Projection
 from ..planes import plane_steps
-from .geometry import parallax, transfer_points
-from .merge import NOTHING, Projection
 
 _DISPUTED = 0.4  # pixels of parallax between a source's claim and the merged depth
 _HIDDEN = 2.0  # pixels of parallax behind a source's surface, where that source cannot see

@@ -9,12 +9,12 @@ from pydantic import Field, model_validator
 
 from ...errors import InputError
 from ...media.specs import Spec
-from ..camera_files import Entry
-from ..camera_files.miv import read_miv
 from ..document import Document, located
 from ..inputs import completed
 from ..model import CameraFileSpec, Count, Name
 from ..overrides import apply_keys, key_parts, override_value, split_override
+from ..rig.camera_files import Entry
+from ..rig.camera_files.miv import read_miv
 from ..text import parse_json, read_text
 from .translation import Translation, camera_keys
 

@@ -10,8 +10,8 @@ import numpy as np
 
 from ...errors import InputError, suggestion
 from ...media.specs import Spec
-from ..camera_files import Entry
 from ..document import Document
+from ..rig.camera_files import Entry
 from ..text import is_file, quoted
 
 S = TypeVar("S", bound=Spec)

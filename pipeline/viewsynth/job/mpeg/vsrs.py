@@ -11,10 +11,10 @@ from pydantic import Field
 from ...camera import Camera
 from ...errors import InputError
 from ...media.specs import Side, Spec
-from ..camera_files import Entry, read_cameras
 from ..document import Document, located
 from ..model import CameraFileSpec, Coordinate, Count, Direction
 from ..overrides import split_override
+from ..rig.camera_files import Entry, read_cameras
 from ..text import read_text, rows
 from .translation import Translation, camera_keys
 

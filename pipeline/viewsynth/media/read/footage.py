@@ -11,13 +11,13 @@ from ...errors import InputError
 from ...picture import ColorFormat
 from ..paths import find_files, shown, unreadable
 from ..pixel_formats import Planes
-from .arrays import ARRAY_SUFFIXES, open_arrays
 from .clip import Clip, Orientation
-from .dng import open_dng
+from .formats.arrays import ARRAY_SUFFIXES, open_arrays
+from .formats.dng import open_dng
+from .formats.pictures import PICTURE_SUFFIXES, PicturesClip
+from .formats.pipe import Pipe, PipeClip
+from .formats.raw import RAW_SUFFIXES, RawClip
 from .keys import ClipSpec, DepthSpec
-from .pictures import PICTURE_SUFFIXES, PicturesClip
-from .pipe import Pipe, PipeClip
-from .raw import RAW_SUFFIXES, RawClip
 
 _SEQUENCE_SUFFIXES = (*PICTURE_SUFFIXES, *ARRAY_SUFFIXES, *RAW_SUFFIXES, ".dng")
 _VIDEO_SUFFIXES = (".mp4", ".m4v", ".mov", ".mkv", ".webm", ".avi", ".nut", ".y4m", ".ts", ".gif")
@@ -61,7 +61,7 @@ def _open(path: Path, files: list[Path], spec: ClipSpec, color: Clip | None, thr
         return RawClip(path, files, spec, color.size if color else None, luma_only)
     if len(files) > 1:
         raise InputError(f"{shown(path)} stands for {len(files)} files that are not pictures. Give one video.")
-    from .video import VideoClip
+    from .video.decoder import VideoClip
 
     return VideoClip(path, files, spec, color, threads)
 

@@ -17,15 +17,15 @@ from ...limits import ENDLESS
 from ..paths import shown
 from .clip import Clip, Orientation
 from .color import ColorReader
-from .depth import DepthReader, robust_range
+from .depth.gutter import find_gutter
+from .depth.values import DepthReader, robust_range
 from .footage import Footage, open_clip
-from .gutter import find_gutter
+from .formats.pipe import Pipe
+from .formats.record3d import stored_lens
 from .immersive import tagged_panorama
 from .keys import DepthSpec, InputSpec
-from .pairing import Pairing
-from .pipe import Pipe
-from .record3d import stored_lens
-from .timeline import Timeline, timeline
+from .timing.pairing import Pairing
+from .timing.timeline import Timeline, timeline
 
 _USUAL_RATE = Fraction(30)  # of pictures and headerless files, unless the job gives one
 _IN_STEP = 0.02  # seconds by which sound and picture may part
@@ -241,7 +241,7 @@ class Input:
         """Depth over the colour's field of view, and no larger than the colour."""
         assert self.depth and self.depth_size
         if depth_camera:
-            from .registration import register
+            from .depth.registration import register
 
             return register(depth, depth_camera.resized(self.depth.size), camera.resized(self.depth_size))
         if self.depth.size != self.depth_size:

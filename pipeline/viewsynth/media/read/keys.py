@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, PrivateAttr, model_validator
 
 from ..specs import Far, FileSpec, JobPath, Rate, Side, Size, Spec, check_near_and_far
-from .memory import Arrays
+from .formats.held import Arrays
 
 Offset = Annotated[int, Field(ge=0)]
 Gain = Annotated[float, Field(gt=0, le=1000)]

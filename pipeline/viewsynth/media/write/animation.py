@@ -12,8 +12,8 @@ import numpy as np
 from ...errors import InputError
 from ...frame import Frame
 from ...picture import as_rgb
-from .content import Content
-from .delivery import Delivery
+from ..pack.content import Content
+from ..pack.delivery import Delivery
 from .files import append_buffers
 from .movie import Movie, TimedSink, finished
 from .sink import DEPTH_KEYS, Place, Writer

@@ -13,8 +13,8 @@ import av
 
 from ...errors import InputError, suggestion
 from ...picture import ColorFormat
+from ..pack.content import Content
 from ..pixel_formats import HDR_TRANSFERS, MATRIX_CODES, keeps_samples, planar_format
-from .content import Content
 from .sink import CONTAINERS
 
 _ENCODERS = {

@@ -12,11 +12,11 @@ import numpy as np
 from ...errors import InputError
 from ...frame import Frame
 from ...picture import ColorFormat, Picture, as_rgb
+from ..pack.content import Content
+from ..pack.delivery import Delivery
 from ..pixel_formats import FLOAT_FORMATS, HDR_TRANSFERS, keeps_samples, planar_format, usual_matrix
 from ..profiles import profile_model, profile_of_primaries
-from ..read.raw import RawClip
-from .content import Content
-from .delivery import Delivery
+from ..read.formats.raw import RawClip
 from .embed import PROFILE_SUFFIXES, with_profile
 from .sink import DEPTH_KEYS, Place, Sink, Writer
 

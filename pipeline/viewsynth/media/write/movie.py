@@ -8,10 +8,10 @@ from typing import Any
 
 import av
 
+from ..pack.content import Content
+from ..pack.delivery import Delivery
+from ..pack.immersive import PLACEHOLDER
 from .companions import Companions
-from .content import Content
-from .delivery import Delivery
-from .immersive import PLACEHOLDER
 from .sink import Sink, Writer
 
 

@@ -10,9 +10,9 @@ from typing import Any
 
 from ...errors import InputError
 from ...frame import Frame
+from ..pack.delivery import Delivery
+from ..pack.keys import OutputSpec
 from ..paths import shown_output
-from .delivery import Delivery
-from .keys import OutputSpec
 from .sink import Place, Writer
 from .staging import Staging, sync
 from .tracks import Track, plan_tracks

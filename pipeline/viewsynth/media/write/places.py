@@ -14,8 +14,8 @@ from pathlib import Path
 from typing import Protocol
 
 from ...errors import InputError
+from ..pack.delivery import Delivery
 from ..paths import series, shown, shown_output
-from .delivery import Delivery
 
 _WIDEST_FIELD = 99  # as in %099d
 

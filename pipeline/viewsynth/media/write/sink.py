@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 
 from ...errors import InputError
 from ...frame import Frame
+from ..pack.content import Content
+from ..pack.delivery import Delivery
 from ..pixel_formats import HDR_TRANSFERS
-from .content import Content
-from .delivery import Delivery
 
 # Where to write the file that holds a frame, given its index. It is moved to its real name afterwards.
 Place = Callable[[int], Path]

@@ -7,12 +7,12 @@ from pathlib import Path
 from ...camera import Camera
 from ...errors import InputError, suggestion
 from ...limits import ENDLESS
+from ..pack.content import Content
+from ..pack.delivery import Delivery
+from ..pack.keys import OutputSpec
 from ..paths import Pattern, is_pipe, shown_output
 from ..pixel_formats import FLOAT_FORMATS
-from .content import Content
-from .delivery import Delivery
 from .files import FLOAT_SUFFIXES, PICTURE_SUFFIXES, RAW_SUFFIXES, ArraySink, FloatSink, PictureSink, RawSink
-from .keys import OutputSpec
 from .places import check_places
 from .sink import CONTAINERS, Sink
 from .y4m import Y4mSink

@@ -13,11 +13,11 @@ import cv2
 from ...errors import InputError
 from ...frame import Frame
 from ..ffmpeg import open_container, plane_views
+from ..pack.content import Content
+from ..pack.delivery import Delivery
+from ..pack.immersive import tag_mp4
 from .companions import Companions, rehearsed
-from .content import Content
-from .delivery import Delivery
 from .encoders import Encoder
-from .immersive import tag_mp4
 from .matroska import tag_matroska
 from .movie import Movie, TimedSink, finished
 from .sink import CONTAINERS, Place, Writer

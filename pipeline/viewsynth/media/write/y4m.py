@@ -12,11 +12,11 @@ import numpy as np
 from ...errors import InputError
 from ...frame import Frame
 from ...picture import ColorFormat
+from ..pack.content import Content
+from ..pack.delivery import Delivery
 from ..paths import STANDARD_STREAM, is_pipe, widen_pipe
 from ..pixel_formats import HDR_TRANSFERS, keeps_samples, planar_format, usual_matrix
 from ..y4m import FRAME, Header
-from .content import Content
-from .delivery import Delivery
 from .sink import DEPTH_KEYS, Place, Sink, Writer
 
 

@@ -6,8 +6,7 @@ import cv2
 import numpy as np
 
 from viewsynth import Camera, View
-
-from ...kernel_step import step
+from viewsynth.kernels.subroutine import step
 
 OUTSIDE, HOLE, KNOWN = 0, 1, 2
 _CELL = 16  # pixels to a side of the grid on which the epipolar direction is kept

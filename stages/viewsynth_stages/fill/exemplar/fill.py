@@ -9,8 +9,8 @@ import cv2
 import numpy as np
 
 from viewsynth import kernel
+from viewsynth.kernels.subroutine import step
 
-from ...kernel_step import step
 from .canvas import HOLE, KNOWN, LANES, Canvas, Rules, epipolar
 from .match import best_match, depth_limit, gather
 from .priority import TERMS, ahn_terms, isophote_term, note_hessian, on_background_side, on_front

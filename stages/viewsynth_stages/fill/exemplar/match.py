@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from ...kernel_step import step
+from viewsynth.kernels.subroutine import step
+
 from .canvas import KNOWN, LANES
 
 _BARRED = np.float32(1e30)

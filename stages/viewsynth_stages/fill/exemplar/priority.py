@@ -7,7 +7,8 @@ import math
 
 import numpy as np
 
-from ...kernel_step import step
+from viewsynth.kernels.subroutine import step
+
 from .canvas import HOLE, KNOWN
 
 # Where the data term is below this, as in flat parts, confidence alone sets the order. It also keeps log(1/D) finite.

@@ -1,0 +1,1 @@
+"""The public functions, `run`, `frames`, `render` and `apply`, and their arguments."""

@@ -1,0 +1,70 @@
+"""`viewsynth.run` and `viewsynth.frames`: jobs from Python."""
+
+import warnings
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from ..engine.plan import Plan
+from ..engine.stream import Timings, all_cores, stream
+from ..execute.batch import execute_batch
+from ..execute.peak_memory import check_memory, spare_processes
+from ..execute.runner import execute
+from ..execute.settings import Report, Settings
+from ..frame import Frame
+from ..job import Job
+from ..job.batch import Batch, is_batch
+from .arguments import job_of, registry_of, settings_of
+
+
+def run(
+    job: str | Path | Mapping[str, Any],
+    *,
+    overrides: Sequence[str] = (),
+    frames: range | slice | None = None,
+    threads: int | None = None,
+    plugins: Iterable[str | Path] = (),
+    resume: bool = False,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    chunk: int | None = None,
+) -> list[Path]:
+    """Run a job and return the paths of its outputs. The arguments are the flags of `viewsynth run`.
+
+    `job` is a file, or a mapping whose paths are relative to the working directory. Notices come as warnings.
+    """
+    registry = registry_of(plugins)
+    settings = settings_of(registry, frames, scheduler, resume, threads=threads, workers=workers, chunk=chunk)
+    return written(job_of(job, overrides, registry), settings)
+
+
+def written(job: Job, settings: Settings, reword: Callable[[str], str] = str) -> list[Path]:
+    """Run a job or a batch. Notices, and the causes of a batch's failures, go through `reword`."""
+    report = Report(notify=lambda notice: warnings.warn(reword(notice), stacklevel=2), advance=lambda _: None)
+    if is_batch(job):
+        batch = Batch(job)
+        outcome = execute_batch(batch, settings, report)
+        outcome.raise_failures(reword)
+        done = outcome.skipped | outcome.written
+        return [path for name in batch.names for path in done[name]]
+    with Plan(job, settings.threads) as plan:
+        return execute(plan, settings, report)
+
+
+def frames(
+    job: str | Path | Mapping[str, Any],
+    *,
+    overrides: Sequence[str] = (),
+    frames: range | slice | None = None,
+    threads: int | None = None,
+    plugins: Iterable[str | Path] = (),
+) -> Iterator[Frame]:
+    """Run a job, and yield its rendered frames in order. The arguments are those of `run`, and no file is written."""
+    registry = registry_of(plugins)
+    settings = settings_of(registry, frames, threads=threads)
+    with Plan(job_of(job, overrides, registry), settings.threads) as plan:
+        span = plan.span(settings.frames)
+        for notice in *plan.notices, *check_memory(plan, span, settings):
+            warnings.warn(notice, stacklevel=2)
+        spare = spare_processes(plan, span, settings)
+        yield from stream(plan, span, settings.threads or all_cores(), Timings(), lambda frame: frame, spare)

@@ -1,0 +1,1 @@
+"""Filters on depth maps that several families of stages share."""

@@ -1,0 +1,116 @@
+"""A filter that pulls depth's edges onto the colour's, and spends no time anywhere else."""
+
+import cv2
+import numpy as np
+
+from viewsynth import in_bands, kernel
+from viewsynth.kernels.lanes import LANES, every, load, read, store, where, write
+
+from .guide import Guide, load_tones, padded, shade_to
+
+f32 = np.float32
+
+RUN = LANES  # pixels are refined in runs of this many
+REACH = 3
+OWN_WEIGHT = 0.25  # a pixel's say in its own mean; an identical neighbour has 1
+LEAST_DOUBT = 0.1  # square levels
+_BEND = 2.5  # the Laplacian, in levels, above which interpolation is not trusted; rounding to levels stays below it
+_ANY_COLOR = (1e4, 0.0)
+
+
+def _pinwheel(*arms: tuple[int, int]) -> np.ndarray:
+    """Taps, down and across from the margin's corner: each arm in its four quarter turns."""
+    return np.array([tap for y, x in arms for tap in ((y, x), (x, -y), (-y, -x), (-x, y))]) + REACH
+
+
+# Taken in turn, two sparse windows do the work of a dense one twice their size.
+WINDOWS = (_pinwheel((0, 1), (1, 2), (3, 1)), _pinwheel((1, 1), (0, 2), (2, 3)))
+
+
+class EdgeFilter:
+    """Changes `estimate`, which has the guide's size, in place and only near the bends in `outline`, of any size."""
+
+    def __init__(self, estimate: np.ndarray, outline: np.ndarray, guide: Guide, level: float) -> None:
+        self.estimate = estimate
+        self.doubt = np.zeros(estimate.shape, f32)  # how much each pixel's neighbours disagreed, in square levels
+        self._near, self._runs = _near_bends(outline, estimate.shape[::-1], level)
+        self._color, self._color_scale, self._level = tuple(guide.padded(REACH)), guide.scale, level
+        self._source = padded(estimate, REACH)
+        self._turn = 0
+
+    def filter(self, color_width: tuple[float, float], depth_width: tuple[float, float]) -> None:
+        """Replace each pixel by a mean of its neighbours, weighted by their likeness in colour and in depth.
+
+        A width is a sigma in two parts: its least value, in levels, and its share of the window's own contrast. So a
+        faint edge is kept as well as a strong one.
+        """
+        taps = WINDOWS[self._turn % 2]
+        if self._turn:
+            cv2.copyMakeBorder(self.estimate, REACH, REACH, REACH, REACH, cv2.BORDER_REFLECT, dst=self._source)
+        self._turn += 1
+        variances = np.square([color_width, depth_width]) / [[self._color_scale, len(taps)], [1, len(taps)]]
+        inputs = self._source, self._color, self._near, self._runs, taps, f32(self._level), variances.astype(f32)
+
+        def band(top: int, bottom: int) -> None:
+            _filter_rows(*inputs, np.empty((len(taps), 2 * LANES), f32), self.estimate, self.doubt, top, bottom)
+
+        in_bands(band, len(self.estimate))
+
+    def sharpen(self) -> None:
+        """Move each pixel on an edge to the side that it is nearer in depth."""
+        self.filter(_ANY_COLOR, (1.0, 0.25))
+
+
+def _near_bends(coarse: np.ndarray, size: tuple[int, int], level: float) -> tuple[np.ndarray, np.ndarray]:
+    """Which pixels, at `size`, lie near a bend in `coarse`; and which runs of each row hold any of them."""
+    bent = (np.abs(cv2.Laplacian(coarse, cv2.CV_32F)) > _BEND * level).view(np.uint8)
+    near = cv2.resize(cv2.dilate(bent, np.ones((3, 3), np.uint8)), size, interpolation=cv2.INTER_NEAREST_EXACT)
+    whole_runs = cv2.copyMakeBorder(near, 0, 0, 0, -size[0] % RUN, cv2.BORDER_CONSTANT)
+    halves = whole_runs.view(np.uint64)  # eight pixels at a look
+    return near, (halves[:, ::2] | halves[:, 1::2]) != 0
+
+
+@kernel
+def _filter_rows(
+    source: np.ndarray,
+    color: tuple[np.ndarray, ...],
+    near: np.ndarray,
+    runs: np.ndarray,
+    taps: np.ndarray,
+    level: np.float32,
+    variances: np.ndarray,
+    differences: np.ndarray,
+    result: np.ndarray,
+    doubt: np.ndarray,
+    top: int,
+    bottom: int,
+) -> None:
+    """`differences` is room for each tap's squared distance in colour, and its step in depth."""
+    count, to_levels = len(taps), every(1 / level)
+    for y in range(top, bottom):
+        for run in range(runs.shape[1]):
+            if not runs[y, run]:
+                continue
+            x = run * RUN
+            own, tones = load(source, y + REACH, x + REACH), load_tones(color, y + REACH, x + REACH)
+            shades = squares = every(0)
+            for tap in range(count):
+                row, column = y + taps[tap, 0], x + taps[tap, 1]
+                shade, step = shade_to(tones, color, row, column), (load(source, row, column) - own) * to_levels
+                write(differences, tap, 0, shade)
+                write(differences, tap, LANES, step)
+                shades, squares = shades + shade, squares + step * step
+            color_rate = 1 / 32 / (variances[0, 0] + variances[0, 1] * shades)
+            depth_rate = 1 / 32 / (variances[1, 0] + variances[1, 1] * squares)
+            weights, steps, squares = every(OWN_WEIGHT), every(0), every(0)
+            for tap in range(count):
+                step = read(differences, tap, LANES)
+                square = step * step
+                weight = max(0.1, 1 - color_rate * read(differences, tap, 0) - depth_rate * square)
+                for _ in range(4):
+                    weight *= weight  # (1 - t/16)^16 is near enough to exp(-t)
+                weights, steps, squares = weights + weight, steps + weight * step, squares + weight * square
+            # The rest of a run is plane, and on a slope colour weights would only copy texture.
+            mean, is_near = steps / weights, load(near, y, x) > 0
+            store(result, y, x, own + where(is_near, mean * level, 0))
+            store(doubt, y, x, where(is_near, max(0, squares / weights - mean * mean) + LEAST_DOUBT, 0))

@@ -1,0 +1,1 @@
+"""Takes points and surfaces from one camera to another."""
