@@ -10,7 +10,12 @@ import pytest
 import viewsynth
 
 ROOT = Path(__file__).resolve().parents[1]
-FLOORS = {"media": 1, "job": 2, "engine": 3, "preview": 4, "cli": 5, "__main__": 6, "__init__": 6}  # the rest are 0
+# From the ground up. A package imports only from itself, from lower floors, and from modules that are not listed.
+FLOORS = {
+    "viewsynth": ["media", "job", "scene", "engine", "execute", "api", "preview", "cli", "__main__ __init__"],
+    "viewsynth.media": ["read", "pack", "write"],
+    "viewsynth_stages": ["filters geometry", "match", "demosaic denoise depth", "upsample refine", "warp", "fill"],
+}
 
 
 def imports(root):
@@ -25,10 +30,19 @@ def imports(root):
                 yield from ((file.relative_to(root), [*module, name.name]) for name in node.names)
 
 
-def test_imports_point_down():
-    found = [(file, name) for file, name in imports(ROOT / "pipeline") if name[0] == "viewsynth"]
-    upwards = [pair for pair in found if FLOORS.get(pair[1][1], 0) > FLOORS.get(Path(pair[0].parts[1]).stem, 0)]
-    assert len(found) > 100 and not upwards
+@pytest.mark.parametrize("package", FLOORS)
+def test_imports_point_down(package):
+    floors = {room: floor for floor, rooms in enumerate(FLOORS[package], 1) for room in rooms.split()}
+    house = package.split(".")
+    root = ROOT / ("stages" if package == "viewsynth_stages" else "pipeline")
+    crossings = {
+        (Path(file.parts[len(house)]).stem, name[len(house)])
+        for file, name in imports(root)
+        if list(file.parts[: len(house)]) == house == name[: len(house)] and len(name) > len(house)
+    }
+    wrong = [(a, b) for a, b in crossings if a != b and b in floors and floors[b] >= floors.get(a, 0)]
+    assert len(crossings) > 5 and not wrong
+    assert {init.parent.name for init in root.joinpath(*house).glob("*/__init__.py")} <= {*floors, "kernels"}
 
 
 def test_the_engine_never_imports_the_stages_and_only_media_imports_av():
@@ -37,9 +51,9 @@ def test_the_engine_never_imports_the_stages_and_only_media_imports_av():
         assert name[0] != "av" or file.parts[1] == "media", file
 
 
-def test_the_stages_import_only_the_public_api():
-    used = {".".join(name[1:]) for _, name in imports(ROOT / "stages") if name[0] == "viewsynth"}
-    assert "Stage" in used and used <= set(viewsynth.__all__)
+def test_the_stages_import_only_the_public_api_and_the_means_to_write_kernels():
+    used = {name[1] for _, name in imports(ROOT / "stages") if name[0] == "viewsynth"}
+    assert "Stage" in used and used <= {*viewsynth.__all__, "kernels"}
 
 
 @pytest.mark.parametrize("root", ["pipeline", "stages"])

@@ -6,7 +6,7 @@ import numpy as np
 
 from viewsynth import ColorFormat, Picture, kernel
 from viewsynth.kernels.lanes import LANES, Lanes, doubled, evens, inlined, load, some
-from viewsynth.kernels.subroutine import step
+from viewsynth.kernels.subroutine import subroutine
 
 # Three planes, and how far to shift a column and a row to the right to index the last two.
 Planes = tuple[tuple[np.ndarray, ...], int, int]
@@ -18,7 +18,7 @@ def unpacked(picture: Picture) -> Planes:
     return picture.planes * (3 // len(picture.planes)), across - 1, down - 1
 
 
-def plane_steps(format: ColorFormat) -> list[tuple[int, int]]:
+def plane_strides(format: ColorFormat) -> list[tuple[int, int]]:
     """For each plane, the pixels across and down from one sample to the next."""
     return [(1, 1)] if format.model == "gray" else [(1, 1), format.subsampling, format.subsampling]
 
@@ -44,7 +44,7 @@ def _list_places(flat: np.ndarray, fours: np.ndarray, places: np.ndarray) -> Non
                 count += np.uint64(flat[place] != 0)
 
 
-@step
+@subroutine
 def column_and_row(place: Any, width: int) -> tuple[int, int]:
     """Of a flat index. Unsigned 32-bit division is several times as fast as Python's."""
     row: Any = np.int64(np.int32(np.uint32(place) // np.uint32(width)))

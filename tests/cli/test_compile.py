@@ -3,7 +3,7 @@
 from click.testing import CliRunner
 
 from viewsynth import kernel
-from viewsynth.api import jobs as api
+from viewsynth.api import jobs
 from viewsynth.cli import commands, progress, sample_jobs
 from viewsynth.engine.plan import Plan
 from viewsynth.errors import InputError
@@ -15,15 +15,15 @@ def test_every_sample_job_is_valid_and_every_stage_of_the_presets_is_in_one(monk
     planned, wanted = set(), set()
 
     def plan_only(document):
-        job = api.job_of(document, (), api.registry_of(()))
+        job = jobs.job_of(document, (), jobs.registry_of(()))
         with Plan(job, 1) as plan:
             plan.outputs(plan.span(None), 1)
             planned.update(step.name for step in plan.steps)
         if document["chain"] in list(presets()):
             wanted.update(step.name for step in job.chain)
 
-    assert sample_jobs.run is api.run  # it keeps the real one, to make its inputs
-    monkeypatch.setattr(api, "run", plan_only)
+    assert sample_jobs.run is jobs.run  # it keeps the real one, to make its inputs
+    monkeypatch.setattr(jobs, "run", plan_only)
     result = CliRunner().invoke(commands, ["compile"], catch_exceptions=False)
     assert result.exit_code == 0 and "ready" in result.stdout
     assert {"depth.match", "fill.exemplar", "demosaic.directional"} <= wanted <= planned

@@ -3,10 +3,10 @@ import numpy as np
 
 from viewsynth import kernel
 from viewsynth.kernels.compiler import compiler_for
-from viewsynth.kernels.subroutine import step
+from viewsynth.kernels.subroutine import subroutine
 
 
-@step
+@subroutine
 def clipped(value):
     return min(max(value, 2), 5)
 

@@ -7,7 +7,7 @@ import pytest
 from viewsynth import Camera
 from viewsynth_stages.match import costs, tile
 from viewsynth_stages.match.occlusion import refilled
-from viewsynth_stages.match.pyramid import Eye
+from viewsynth_stages.match.pyramid import Pyramid
 from viewsynth_stages.match.tile import AREA, TILE
 
 RANDOM = np.random.default_rng(0)
@@ -53,7 +53,7 @@ def test_costs_along_curved_paths(pair):
     paths = np.float32([[[-5.2, 1.5, 0.25, 0, 0, 0], [3.1, 0, 0.5, 0, 0, 1 / 32], [1, 0, 0, 0, 0, 0]]])
     paths[0, 1, 0] += 1 / 128  # no place is halfway between two pixels
     volume, both = np.zeros((1, AREA), np.int16), np.dstack([packed(other), surface.view(np.uint32)])
-    costs.add_along_paths(packed(own).ravel(), both, 1, paths, np.float32(0.5), costs.CAPS, volume)
+    costs.add_along_curves(packed(own).ravel(), both, 1, paths, np.float32(0.5), costs.CAPS, volume)
     y, x = np.mgrid[:TILE, :TILE]
     u, v, depth = np.tensordot(paths[0], np.array([x * 0 + 1, x, y, x * x, x * y, y * y]), 1)
     assert (volume[0] == plain_costs(own, other, surface, np.int64(np.rint(u)), np.int64(np.rint(v)), depth, 0.5)).all()
@@ -110,7 +110,7 @@ def test_the_winner_is_the_bottom_of_a_parabola_but_not_across_a_gap():
 
 def test_features_are_two_tints_and_two_slopes():
     planes = tuple(RANDOM.integers(0, 256, (9, 11), np.uint8) for _ in range(3))
-    got = Eye(Camera.from_fov((11, 9)), planes).features.view(np.uint8).reshape(9, 11, 4).astype(int)
+    got = Pyramid(Camera.from_fov((11, 9)), planes).features.view(np.uint8).reshape(9, 11, 4).astype(int)
     luma = np.pad(planes[0].astype(int), 1, "edge")
     slopes = 4 * np.dstack([luma[1:-1, 2:] - luma[1:-1, :-2], luma[2:, 1:-1] - luma[:-2, 1:-1]])
     assert (got[..., :2] == (np.dstack(planes[1:]) + luma[1:-1, 1:-1, None] // 2 - 64).clip(0, 255)).all()
@@ -125,9 +125,9 @@ def test_an_occlusion_takes_the_background_and_a_border_its_own_colours_depth(tu
     confirmed = np.ones((40, 40), bool)
     confirmed[:, :8] = confirmed[:, 22:28] = False
     neutral = np.full((40, 40), 128, np.uint8)
-    eye = Eye(Camera.from_fov((40, 40)), (np.ascontiguousarray(turn(shade)), neutral, neutral))
-    other = Camera((40, 40), eye.camera.K, position=(1, 0, 0) if turn is np.asarray else (0, 1, 0))
+    pyramid = Pyramid(Camera.from_fov((40, 40)), (np.ascontiguousarray(turn(shade)), neutral, neutral))
+    other = Camera((40, 40), pyramid.camera.K, position=(1, 0, 0) if turn is np.asarray else (0, 1, 0))
     spoiled = np.where(confirmed, depth, np.float32(9))
-    got = turn(refilled(eye, other, *(np.ascontiguousarray(turn(a)) for a in (spoiled, confirmed))))
+    got = turn(refilled(pyramid, other, *(np.ascontiguousarray(turn(a)) for a in (spoiled, confirmed))))
     assert (got[:, 22:28] == np.float32(0.1)).all() and (got[13:, :3] == np.float32(0.3)).all()
     assert (got[:7, :8] == np.float32(0.1)).all()

@@ -28,6 +28,7 @@ from ..scene.depth_range import RELATIVE_RANGE
 from ..scene.shots import Shots
 from .chain import depth_steps, fitted_chain, no_depth, renders
 from .own_steps import may_have_bars, own_steps
+from .steps import run_steps
 
 _VIEW_DATA = ("color", "depth", "holes")
 
@@ -79,7 +80,7 @@ class Plan:
         key = tuple(repr(step.stage) for step in steps)
         if key not in self._shots:
             sources = Rig(replace(self.job, targets=[], output_frames=None), self._input_facts)
-            self._shots[key] = Shots(self.inputs, steps, sources)
+            self._shots[key] = Shots(self.inputs, partial(run_steps, steps), sources)
         return self._shots[key]
 
     def _first_range(self, name: str, *_: Camera | None) -> tuple[float, float]:

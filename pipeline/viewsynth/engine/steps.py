@@ -40,6 +40,12 @@ def run_step(step: Step, frame: Frame, in_place: bool = False) -> Frame:
         raise
 
 
+def run_steps(steps: Iterable[Step], frame: Frame) -> Frame:
+    for step in steps:
+        frame = run_step(step, frame)
+    return frame
+
+
 def check_declarations(stage: Stage) -> None:
     """What can be known of a stage before it runs."""
     if type(stage).process is Stage.process and type(stage).process_view is Stage.process_view:

@@ -8,7 +8,7 @@ from numba.extending import register_jitable
 F = TypeVar("F", bound=Callable[..., Any])
 
 
-def step(function: F) -> F:
+def subroutine(function: F) -> F:
     """Marks a function that only kernels call. It compiles sooner than a kernel, which Python may call too.
 
     One that takes or returns lanes is marked with `lanes.inlined` instead.

@@ -5,7 +5,7 @@ which suits a pipe, and a run that begins in mid-shot finds the same answer by l
 """
 
 from bisect import bisect_right, insort
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from itertools import pairwise
 from typing import NamedTuple
@@ -13,9 +13,8 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
-from ..engine.steps import run_step
 from ..frame import Frame, View
-from ..job import Rig, Step
+from ..job import Rig
 from ..job.rig.shot import Extent, Shot
 from ..media.read.inputs import Input
 from .black_bars import bars_of, is_black
@@ -54,10 +53,10 @@ class Stretch:
 
 
 class Shots:
-    """Frames are numbered as in the inputs. `steps` take a frame as far as its depth. For one thread at a time."""
+    """Frames are numbered as in the inputs. `deepen` takes a frame as far as its depth. For one thread at a time."""
 
-    def __init__(self, inputs: Mapping[str, Input], steps: Sequence[Step], sources: Rig) -> None:
-        self._inputs, self._steps, self._sources = inputs, steps, sources
+    def __init__(self, inputs: Mapping[str, Input], deepen: Callable[[Frame], Frame], sources: Rig) -> None:
+        self._inputs, self._deepen, self._sources = inputs, deepen, sources
         footages = [footage for each in inputs.values() for footage in (each.color, each.depth) if footage]
         self._is_stream = any(footage.clip.is_stream for footage in footages)
         self.stretches: list[Stretch] = []
@@ -126,9 +125,7 @@ class Shots:
 
     def _measured(self, index: int, frame: Frame) -> Stretch:
         is_dark = all(is_black(view.color) for view in frame.views)
-        frame = Frame(views=frame.views, index=index)
-        for step in self._steps:
-            frame = run_step(step, frame)
+        frame = self._deepen(Frame(views=frame.views, index=index))
         deep = [view for view in frame.views if view.depth is not None]
         self.relative |= {view.name for view in deep if view.relative_depth}
         shot = {view.name: self._extent(view, frame) for view in deep}

@@ -12,7 +12,7 @@ from viewsynth import Frame, InputError, Stage, View, parameter
 from ..geometry.cameras import parallax
 from ..match.align import largest_move, misalignments, moved, moved_planes
 from ..match.pairs import has_baseline, neighbours, overlaps, shared_span
-from ..match.pyramid import Eye
+from ..match.pyramid import Pyramid
 from ..match.rig import held_near, level_within, match_level
 from ..match.survey import reliable, survey
 from ..match.sweep import Match, Span
@@ -59,7 +59,7 @@ class MatchDepth(Stage):
             if view.depth is None and not others:
                 raise InputError(_why_alone(view, views))
         fixed = [view.depth for view in views]
-        eyes, span = survey([Eye.of(view.camera, view.color) for view in views], near, fixed, self._span())
+        pyramids, span = survey([Pyramid.of(view.camera, view.color) for view in views], near, fixed, self._span())
         if span is None:
             flat = (
                 _flat(view, views[n[0]]) if view.depth is None else view for view, n in zip(views, near, strict=True)
@@ -67,20 +67,20 @@ class MatchDepth(Stage):
             return frame.replace(views=tuple(flat))
         span = self._span(span) or span
 
-        last = level_within(eyes, int(self.max_size * 1e6)) if self.max_size else 0
-        first = max(level_within(eyes, int(self.full_search * 1e6)), last)
-        matches = match_level([eye.at(first) for eye in eyes], near, span, fixed)
-        moves = misalignments(eyes, near, matches, [depth is None for depth in fixed]) if self.align else []
+        last = level_within(pyramids, int(self.max_size * 1e6)) if self.max_size else 0
+        first = max(level_within(pyramids, int(self.full_search * 1e6)), last)
+        matches = match_level([pyramid.at(first) for pyramid in pyramids], near, span, fixed)
+        moves = misalignments(pyramids, near, matches, [depth is None for depth in fixed]) if self.align else []
         if any(move is not None for move in moves):
-            aligned = list(map(_aligned, eyes, views, moves))
-            eyes, views = [eye for eye, _ in aligned], tuple(view for _, view in aligned)
-            if max(map(largest_move, eyes, moves)) > 2**first / 2:  # enough to have spoilt the first matches
-                matches = match_level([eye.at(first) for eye in eyes], near, span, fixed)
+            aligned = list(map(_aligned, pyramids, views, moves))
+            pyramids, views = [pyramid for pyramid, _ in aligned], tuple(view for _, view in aligned)
+            if max(map(largest_move, pyramids, moves)) > 2**first / 2:  # enough to have spoilt the first matches
+                matches = match_level([pyramid.at(first) for pyramid in pyramids], near, span, fixed)
         pixel = max(1 / parallax(view.camera, views[n[0]].camera) for view, n in zip(views, near, strict=True) if n)
-        found = _range([eye.at(first) for eye in eyes], matches, span, pixel, first)
+        found = _range([pyramid.at(first) for pyramid in pyramids], matches, span, pixel, first)
         found = self._span(found) or found
         for level in range(first - 1, last - 1, -1):
-            matches = match_level([eye.at(level) for eye in eyes], near, span, fixed, matches)
+            matches = match_level([pyramid.at(level) for pyramid in pyramids], near, span, fixed, matches)
         return frame.replace(
             views=tuple(
                 view
@@ -97,17 +97,20 @@ class MatchDepth(Stage):
         return (far, near) if far < near else None
 
 
-def _aligned(eye: Eye, view: View, move: np.ndarray | None) -> tuple[Eye, View]:
+def _aligned(pyramid: Pyramid, view: View, move: np.ndarray | None) -> tuple[Pyramid, View]:
     if move is None:
-        return eye, view
-    return Eye(eye.camera, moved_planes(eye.planes, move, cv2.INTER_LINEAR)), view.replace(
+        return pyramid, view
+    return Pyramid(pyramid.camera, moved_planes(pyramid.planes, move, cv2.INTER_LINEAR)), view.replace(
         color=moved(view.color, move)
     )
 
 
-def _range(eyes: Sequence[Eye], matches: Sequence[Match], searched: Span, pixel: float, level: int) -> Span:
+def _range(pyramids: Sequence[Pyramid], matches: Sequence[Match], searched: Span, pixel: float, level: int) -> Span:
     """What the surest matches span. `pixel` is of parallax at full size, which is `level` doublings from theirs."""
-    sure = [match.depth[reliable(eye, match, pixel * 2**level)] for eye, match in zip(eyes, matches, strict=True)]
+    sure = [
+        match.depth[reliable(pyramid, match, pixel * 2**level)]
+        for pyramid, match in zip(pyramids, matches, strict=True)
+    ]
     far, near = np.quantile(np.concatenate(sure), [0.005, 0.998]).tolist() if any(map(len, sure)) else searched
     far = max(far, pixel / 4) if searched[0] >= 0 else far
     return far, max(near, far + _LEAST_RANGE * pixel)

@@ -8,7 +8,7 @@ import numpy as np
 
 from viewsynth import Picture
 from viewsynth.kernels.lanes import Lanes, inlined, load
-from viewsynth.kernels.subroutine import step
+from viewsynth.kernels.subroutine import subroutine
 
 f32 = np.float32
 
@@ -57,7 +57,7 @@ def color_edges(luma: np.ndarray, strong: float) -> np.ndarray:
     return cv2.Canny(luma, strong / 2, strong, L2gradient=True)
 
 
-@step
+@subroutine
 def squared_distance(a0: int, a1: int, b0: int, b1: int, c0: int, c1: int) -> np.float32:
     """Between two pixels of a guide, given plane by plane."""
     a, b, c = f32(a1) - f32(a0), f32(b1) - f32(b0), f32(c1) - f32(c0)

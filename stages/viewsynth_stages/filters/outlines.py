@@ -14,7 +14,7 @@ import cv2
 import numpy as np
 
 from viewsynth import kernel
-from viewsynth.kernels.subroutine import step
+from viewsynth.kernels.subroutine import subroutine
 
 _SIDE = 554  # of a square with as many pixels as the grid
 _FINEST = 0.5  # picture pixels to a grid pixel, at the least
@@ -67,7 +67,7 @@ def _disc(radius: float) -> np.ndarray:
     return (np.hypot(offsets, offsets[:, None]) <= radius).astype(np.uint8)
 
 
-@step
+@subroutine
 def _fade(value: float, ends: tuple[float, float]) -> Any:
     """From 0 at the first end to 1 at the second."""
     share = (value - np.float32(ends[0])) * np.float32(1 / (ends[1] - ends[0]))
@@ -140,13 +140,13 @@ def _cut(side: np.ndarray, front: np.ndarray, back: np.ndarray, out: np.ndarray)
                     out[row, column] = _bilinear(front if _bilinear(side, *cell) > 0 else back, *cell)
 
 
-@step
+@subroutine
 def _between(first: int, scale: float, count: int) -> range:
     """The pixels whose centres lie between those of a grid pixel and the next."""
     return range(max(math.ceil((first + 0.5) * scale - 0.5), 0), min(math.ceil((first + 1.5) * scale - 0.5), count))
 
 
-@step
+@subroutine
 def _bilinear(grid: np.ndarray, up: int, down: int, left: int, right: int, lower: float, further: float) -> float:
     above = grid[up, left] + further * (grid[up, right] - grid[up, left])
     below = grid[down, left] + further * (grid[down, right] - grid[down, left])

@@ -9,7 +9,7 @@ import numpy as np
 from viewsynth import kernel
 from viewsynth.kernels.lanes import LANES, Lanes, every, floor, gather_four, inlined, load, store, where
 
-from ..planes import load_for_plane, plane_steps
+from ..planes import load_for_plane, plane_strides
 from .surface import Surface
 from .transfer import LOST
 
@@ -29,7 +29,9 @@ class Fetcher:
         color, edge, is_lanczos = self.surface.color, self.surface.edge, self.surface.sampling == "lanczos"
         if is_lanczos:
             _keep_inside(columns, rows, *color.size)
-        for plane, rimmed, steps, total in zip(color.planes, self.rimmed, plane_steps(color.format), sums, strict=True):
+        for plane, rimmed, steps, total in zip(
+            color.planes, self.rimmed, plane_strides(color.format), sums, strict=True
+        ):
             if is_lanczos and steps == (1, 1):
                 sharp = cv2.remap(plane, columns, rows, cv2.INTER_LANCZOS4, borderMode=cv2.BORDER_REPLICATE)
                 _add_fetched(sharp, plane, columns, rows, depth, weight, edge, total)

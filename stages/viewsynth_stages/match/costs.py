@@ -3,11 +3,11 @@
 import numpy as np
 
 from viewsynth import kernel
-from viewsynth.kernels.subroutine import step
+from viewsynth.kernels.subroutine import subroutine
 
 from .tile import AREA, TILE
 
-# In the levels of `Eye.features`. A wrong match costs about 35, and a right one 10 to 20.
+# In the levels of `Pyramid.features`. A wrong match costs about 35, and a right one 10 to 20.
 CAPS = np.tile(np.array([10, 10, 12, 12], np.uint8), AREA)  # on the difference in each feature
 HIDDEN = 31  # a depth at which the other view cannot see the pixel; any cheaper, and noisy surfaces would hide
 THROUGH = 1  # extra for a depth that is in front of the other view's surface
@@ -45,22 +45,22 @@ def add_along_rows(
 
 
 @kernel
-def add_along_paths(
-    own: np.ndarray, other: np.ndarray, zoom: int, paths: np.ndarray, slack: float, caps: np.ndarray, costs: np.ndarray
+def add_along_curves(
+    own: np.ndarray, other: np.ndarray, zoom: int, curves: np.ndarray, slack: float, caps: np.ndarray, costs: np.ndarray
 ) -> None:
-    """Add the costs against any view. `other` is from `Eye.with_surface`.
+    """Add the costs against any view. `other` is from `Pyramid.with_surface`.
 
-    `paths` gives, for each depth, the column, the row and the inverse depth in that view, as quadratics over the tile.
+    `curves` gives, for each depth, the column, the row and the inverse depth in that view, as quadratics over the tile.
     """
     flat, stride = other.reshape(-1), np.int32(other.shape[1])
     index, ahead = np.empty(AREA, np.uint32), np.empty(AREA, np.float32)
     fetched, surface_bits = np.empty(AREA, np.uint32), np.empty(AREA, np.uint32)
     surface, zero, half, scale = surface_bits.view(np.float32), np.float32(0), np.float32(0.5), np.float32(zoom)
     right, bottom = np.float32(other.shape[1] // zoom - 1), np.float32(other.shape[0] // zoom - 1)
-    for label in range(len(paths)):
-        u0, ux, uy, uxx, uxy, uyy = paths[label, 0]
-        v0, vx, vy, vxx, vxy, vyy = paths[label, 1]
-        w0, wx, wy, wxx, wxy, wyy = paths[label, 2]
+    for label in range(len(curves)):
+        u0, ux, uy, uxx, uxy, uyy = curves[label, 0]
+        v0, vx, vy, vxx, vxy, vyy = curves[label, 1]
+        w0, wx, wy, wxx, wxy, wyy = curves[label, 2]
         for i in range(AREA):
             x, y = np.float32(np.int32(i) & TILE - 1), np.float32(np.int32(i) >> 6)
             u = u0 + x * (ux + x * uxx + y * uxy) + y * (uy + y * uyy)
@@ -76,7 +76,7 @@ def add_along_paths(
         _add_unlikeness(own, fetched, ahead, slack, caps, costs[label])
 
 
-@step
+@subroutine
 def _add_unlikeness(
     own: np.ndarray, fetched: np.ndarray, ahead: np.ndarray, slack: float, caps: np.ndarray, costs: np.ndarray
 ) -> None:

@@ -6,7 +6,7 @@ import numpy as np
 from viewsynth import Camera, in_bands, kernel
 
 from ..geometry.cameras import parallax
-from .pyramid import Eye
+from .pyramid import Pyramid
 
 _SLACK = 1.0  # pixels of parallax by which an occluded pixel may be nearer than the far end of its run
 _EDGE_OF_OVERLAP = 4  # pixels; matches this close to where the other picture ends are often wrong
@@ -17,7 +17,7 @@ _STEP_COST = 1.0  # of a path, for each pixel, beside the change of colour
 
 
 def refilled(
-    eye: Eye,
+    pyramid: Pyramid,
     other: Camera,
     depth: np.ndarray,
     confirmed: np.ndarray,
@@ -32,10 +32,14 @@ def refilled(
     share = np.count_nonzero(confirmed) / confirmed.size
     if share <= (0 if given is None else _LEAST_CONFIRMED):
         return depth if given is None else given
-    x, y, _ = np.abs(eye.camera.rotation @ (other.position - eye.camera.position))
-    colors = cv2.GaussianBlur(eye.features.view(np.uint8).reshape(*depth.shape, 4), (5, 5), 1)
+    x, y, _ = np.abs(pyramid.camera.rotation @ (other.position - pyramid.camera.position))
+    colors = cv2.GaussianBlur(pyramid.features.view(np.uint8).reshape(*depth.shape, 4), (5, 5), 1)
     turn = cv2.transpose if y > x else np.asarray  # runs are looked for along rows
-    out, unknown, slack = turn(depth.copy()), turn((~confirmed).view(np.uint8)), _SLACK / parallax(eye.camera, other)
+    out, unknown, slack = (
+        turn(depth.copy()),
+        turn((~confirmed).view(np.uint8)),
+        _SLACK / parallax(pyramid.camera, other),
+    )
     limits = np.empty_like(out)
     in_bands(_close_runs, len(out), out, unknown, np.float32(slack), limits)
     places = np.flatnonzero(unknown.view(bool))

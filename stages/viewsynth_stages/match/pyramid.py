@@ -8,13 +8,13 @@ import cv2
 import numpy as np
 
 from viewsynth import Camera, Picture, in_bands, kernel
-from viewsynth.kernels.subroutine import step
+from viewsynth.kernels.subroutine import subroutine
 
 _SLOPE_GAIN, _SLOPE_LIMIT = 4.0, 40.0  # faint texture counts nearly as much as strong, as in a census
 
 
 @dataclass(frozen=True, eq=False)
-class Eye:
+class Pyramid:
     camera: Camera
     planes: tuple[np.ndarray, ...]  # uint8: brightness, and two colour differences about 128, which may be smaller
 
@@ -67,7 +67,7 @@ def _describe(padded: np.ndarray, blue: np.ndarray, red: np.ndarray, out: np.nda
             result[x] = first | second << 8 | across << 16 | down << 24
 
 
-@step
+@subroutine
 def _compressed(slope: np.float32) -> np.int32:
     limit, gained = np.float32(_SLOPE_LIMIT), np.float32(_SLOPE_GAIN) * slope
     return np.int32(np.float32(128.5) + limit * gained / (limit + abs(gained)))

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..geometry.cameras import parallax
 from .pairs import landing, lead_over, shared_span
-from .pyramid import Eye
+from .pyramid import Pyramid
 from .rig import level_within, match_level
 from .sweep import Match, Span
 
@@ -20,36 +20,39 @@ _NEAR_MARGIN, _FAR_MARGIN = 0.25, 0.1  # of the range, for what is too small to 
 
 
 def survey(
-    eyes: Sequence[Eye], neighbours: Sequence[Sequence[int]], fixed: Sequence[np.ndarray | None], span: Span | None
-) -> tuple[list[Eye], Span | None]:
-    """The eyes at one exposure, and the span of inverse depth to search, which is None if the views are blank."""
-    level = level_within(eyes, _PIXELS)
-    small = [eye.at(level) for eye in eyes]
-    pairs = [(eye.camera, small[near[0]].camera) for eye, near in zip(small, neighbours, strict=True) if near]
+    pyramids: Sequence[Pyramid],
+    neighbours: Sequence[Sequence[int]],
+    fixed: Sequence[np.ndarray | None],
+    span: Span | None,
+) -> tuple[list[Pyramid], Span | None]:
+    """The pyramids at one exposure, and the span of inverse depth to search, which is None if the views are blank."""
+    level = level_within(pyramids, _PIXELS)
+    small = [pyramid.at(level) for pyramid in pyramids]
+    pairs = [(pyramid.camera, small[near[0]].camera) for pyramid, near in zip(small, neighbours, strict=True) if near]
     spans = [span] if span else [shared for pair in pairs if (shared := shared_span(*pair))]
     if not spans:
-        return list(eyes), None
+        return list(pyramids), None
     widest = min(far for far, _ in spans), max(near for _, near in spans)
-    alike = [_exposed(eye, _samples(eye), _samples(small[0])) for eye in small]
+    alike = [_exposed(pyramid, _samples(pyramid), _samples(small[0])) for pyramid in small]
     matches = match_level(alike, neighbours, widest, fixed)
 
     pixel = 1 / np.mean([parallax(*pair) for pair in pairs])
-    sure = [match.depth[reliable(eye, match, pixel)] for eye, match in zip(alike, matches, strict=True)]
+    sure = [match.depth[reliable(pyramid, match, pixel)] for pyramid, match in zip(alike, matches, strict=True)]
     values = np.concatenate(sure)
     if len(values) < _LEAST_SHARE * sum(match.depth.size for match in matches):
-        return list(eyes), None
+        return list(pyramids), None
     far, near = np.quantile(values, [0.001, 0.999]).tolist()
     lowest = -np.inf if np.mean(values < -pixel / 2) > _CONVERGED else 0.0
     found = (
         max(far - _FAR_MARGIN * (near - far) - pixel, lowest),
         max(near + _NEAR_MARGIN * (near - far), lowest) + pixel,
     )
-    return _at_one_exposure(eyes, level, neighbours, matches), span or found
+    return _at_one_exposure(pyramids, level, neighbours, matches), span or found
 
 
-def reliable(eye: Eye, match: Match, pixel: float) -> np.ndarray:
+def reliable(pyramid: Pyramid, match: Match, pixel: float) -> np.ndarray:
     """The confirmed pixels that have texture and are no speck. `pixel` is the inverse depth of a pixel of parallax."""
-    slopes = eye.features.view(np.uint8).reshape(*match.depth.shape, 4)[..., 2:]
+    slopes = pyramid.features.view(np.uint8).reshape(*match.depth.shape, 4)[..., 2:]
     unknown = -(2**15)
     quarters = np.where(match.sure, match.depth * (4 / pixel), unknown).clip(unknown, 2**15 - 1).astype(np.int16)
     cv2.filterSpeckles(quarters, unknown, _SPECK, 4)
@@ -57,36 +60,38 @@ def reliable(eye: Eye, match: Match, pixel: float) -> np.ndarray:
 
 
 def _at_one_exposure(
-    eyes: Sequence[Eye], level: int, neighbours: Sequence[Sequence[int]], matches: Sequence[Match]
-) -> list[Eye]:
+    pyramids: Sequence[Pyramid], level: int, neighbours: Sequence[Sequence[int]], matches: Sequence[Match]
+) -> list[Pyramid]:
     """Each view is brought to a neighbour that has had its turn, going by the pixels that both see."""
-    done: dict[int, Eye] = {}
-    waiting = list(range(len(eyes)))
+    done: dict[int, Pyramid] = {}
+    waiting = list(range(len(pyramids)))
     while waiting:
         n = next((n for n in waiting if any(other in done for other in neighbours[n])), waiting[0])
         waiting.remove(n)
-        done[n], other = eyes[n], next((other for other in neighbours[n] if other in done), None)
+        done[n], other = pyramids[n], next((other for other in neighbours[n] if other in done), None)
         if other is not None:
-            own, theirs = eyes[n].at(level), done[other].at(level)
+            own, theirs = pyramids[n].at(level), done[other].at(level)
             both = np.abs(lead_over(own.camera, matches[n].depth, theirs.camera, matches[other].depth)) < 1
             if both.mean() > _LEAST_SHARE:
                 seen = cv2.remap(
                     _samples(theirs), *landing(own.camera, matches[n].depth, theirs.camera), cv2.INTER_NEAREST
                 )
-                done[n] = _exposed(eyes[n], _samples(own)[both], seen[both])
-    return [done[n] for n in range(len(eyes))]
+                done[n] = _exposed(pyramids[n], _samples(own)[both], seen[both])
+    return [done[n] for n in range(len(pyramids))]
 
 
-def _samples(eye: Eye) -> np.ndarray:
-    return np.dstack([cv2.resize(plane, eye.camera.size) for plane in eye.planes])
+def _samples(pyramid: Pyramid) -> np.ndarray:
+    return np.dstack([cv2.resize(plane, pyramid.camera.size) for plane in pyramid.planes])
 
 
-def _exposed(eye: Eye, own: np.ndarray, wanted: np.ndarray) -> Eye:
-    """The eye with the gains and offsets that give its samples the mean and spread of those wanted."""
+def _exposed(pyramid: Pyramid, own: np.ndarray, wanted: np.ndarray) -> Pyramid:
+    """The pyramid with the gains and offsets that give its samples the mean and spread of those wanted."""
     own, wanted = own.reshape(-1, 3), wanted.reshape(-1, 3)
     gains = (wanted.std(0) + 2) / (own.std(0) + 2)  # a flat plane keeps its contrast
     tables = (np.arange(256) - own.mean(0)[:, None]) * gains[:, None] + wanted.mean(0)[:, None]
     tables = np.rint(tables).clip(0, 255).astype(np.uint8)
     if (tables == np.arange(256)).all():
-        return eye
-    return Eye(eye.camera, tuple(cv2.LUT(plane, table) for plane, table in zip(eye.planes, tables, strict=True)))
+        return pyramid
+    return Pyramid(
+        pyramid.camera, tuple(cv2.LUT(plane, table) for plane, table in zip(pyramid.planes, tables, strict=True))
+    )

@@ -9,9 +9,9 @@ import numpy as np
 from viewsynth import Camera, in_bands, kernel
 
 from ..geometry.cameras import parallax, row_shift, transfer_points
-from .costs import CAPS, add_along_paths, add_along_rows, add_prior, pool
+from .costs import CAPS, add_along_curves, add_along_rows, add_prior, pool
 from .pairs import shared_span
-from .pyramid import Eye
+from .pyramid import Pyramid
 from .tile import AREA, TILE, aggregated, is_clear, winners
 
 Span = tuple[float, float]  # inverse depths, far and near
@@ -50,8 +50,8 @@ class Match:
 
 
 def sweep(
-    eye: Eye,
-    others: Sequence[Eye],
+    pyramid: Pyramid,
+    others: Sequence[Pyramid],
     surfaces: Sequence[np.ndarray | None],
     span: Span,
     priors: Sequence[Prior] = (),
@@ -62,14 +62,14 @@ def sweep(
     A tile tries the depths that the priors have in and around it, or with `everywhere`, all of the span. Then a pixel
     is not sure if quite another depth fits it as well, as on a blank wall or a repeating pattern.
     """
-    (width, height), count = eye.camera.size, len(others)
-    step = float(1 / np.mean([parallax(eye.camera, other.camera) for other in others]))
-    span = _searchable(span, eye.camera, others[0].camera, step)
-    shift = row_shift(eye.camera, others[0].camera, span[1]) if count == 1 else None
+    (width, height), count = pyramid.camera.size, len(others)
+    step = float(1 / np.mean([parallax(pyramid.camera, other.camera) for other in others]))
+    span = _searchable(span, pyramid.camera, others[0].camera, step)
+    shift = row_shift(pyramid.camera, others[0].camera, span[1]) if count == 1 else None
     origin = -float(shift[0] / shift[1]) if shift else 0.0  # along rows, every label lands on a whole pixel
     origin += step * np.floor((span[0] - origin) / step)
     slack = np.float32(_SAME_SURFACE * step)
-    comparisons = [_comparison(eye, *pair, shift, slack) for pair in zip(others, surfaces, strict=True)]
+    comparisons = [_comparison(pyramid, *pair, shift, slack) for pair in zip(others, surfaces, strict=True)]
 
     corners = np.dstack(np.meshgrid(np.arange(0, width, _CORE), np.arange(0, height, _CORE))).reshape(-1, 2)
     leanings = [_padded(cv2.addWeighted(prior.depth, 1 / step, prior.depth, 0, -origin / step)) for prior in priors]
@@ -82,7 +82,7 @@ def sweep(
     for leaning in () if unsettled.all() else leanings:
         in_bands(_mark_unsettled, len(corners), leaning, leanings[0], corners, unsettled)
 
-    own = _padded(eye.features.view(np.int32)).view(np.uint32)
+    own = _padded(pyramid.features.view(np.int32)).view(np.uint32)
     pulls = [(np.float32(count * prior.slope), np.float32(count * prior.cap)) for prior in priors]
     doubting = everywhere and count == 1  # false matches against several views seldom coincide
     clear = np.ones((height + _CORE, width + _CORE), bool)
@@ -129,7 +129,11 @@ def _searchable(span: Span, camera: Camera, other: Camera, step: float) -> Span:
 
 
 def _comparison(
-    eye: Eye, other: Eye, surface: np.ndarray | None, shift: tuple[np.float32, np.float32] | None, slack: np.float32
+    pyramid: Pyramid,
+    other: Pyramid,
+    surface: np.ndarray | None,
+    shift: tuple[np.float32, np.float32] | None,
+    slack: np.float32,
 ) -> _Comparison:
     if surface is None:
         surface = np.full(other.camera.size[::-1], np.nan, np.float32)
@@ -146,25 +150,25 @@ def _comparison(
     zoom = 2 if surface.size <= _SHARP_UP_TO else 1
     both = other.with_surface(surface, zoom)
 
-    def along_paths(own: np.ndarray, corner: tuple[int, int], depths: np.ndarray, costs: np.ndarray) -> None:
-        add_along_paths(own, both, zoom, _paths(eye.camera, other.camera, corner, depths), slack, CAPS, costs)
+    def along_curves(own: np.ndarray, corner: tuple[int, int], depths: np.ndarray, costs: np.ndarray) -> None:
+        add_along_curves(own, both, zoom, _curves(pyramid.camera, other.camera, corner, depths), slack, CAPS, costs)
 
-    return along_paths
+    return along_curves
 
 
 def _padded(plane: np.ndarray) -> np.ndarray:
     return cv2.copyMakeBorder(plane, _MARGIN, TILE, _MARGIN, TILE, cv2.BORDER_REPLICATE)
 
 
-def _paths(source: Camera, target: Camera, corner: tuple[int, int], depths: np.ndarray) -> np.ndarray:
-    """For each depth of a tile, the quadratics of `add_along_paths`."""
+def _curves(source: Camera, target: Camera, corner: tuple[int, int], depths: np.ndarray) -> np.ndarray:
+    """For each depth of a tile, the quadratics of `add_along_curves`."""
     nodes = np.tile(_NODES + corner, (len(depths), 1))
     landed, there = transfer_points(source, target, nodes, np.repeat(depths, len(_NODES)))
     values = np.array([landed[:, 0], landed[:, 1], there]).reshape(3, -1, len(_NODES))
-    paths = np.ascontiguousarray((values @ _FIT.T).transpose(1, 0, 2), np.float32)
+    curves = np.ascontiguousarray((values @ _FIT.T).transpose(1, 0, 2), np.float32)
     # Behind the camera, or over a panorama's seam: such a tile counts as outside the picture.
-    paths[~(np.ptp(values[0], axis=1) < 8 * TILE)] = [-1e6, 0, 0, 0, 0, 0]
-    return paths
+    curves[~(np.ptp(values[0], axis=1) < 8 * TILE)] = [-1e6, 0, 0, 0, 0, 0]
+    return curves
 
 
 @kernel

@@ -6,7 +6,7 @@ A volume is int16, (depths, AREA). Loops over it are flat or of a fixed length, 
 import numpy as np
 
 from viewsynth import kernel
-from viewsynth.kernels.subroutine import step
+from viewsynth.kernels.subroutine import subroutine
 
 TILE = 64
 AREA = TILE * TILE
@@ -35,7 +35,7 @@ def aggregated(costs: np.ndarray, own: np.ndarray, labels: np.ndarray, views: in
     return turned
 
 
-@step
+@subroutine
 def _price_moves(own: np.ndarray, labels: np.ndarray, views: int, steps: np.ndarray, penalties: np.ndarray) -> None:
     """What a path pays to step between successive labels, and to jump from the pixel above, and the one to the left."""
     for n in range(len(steps)):
@@ -52,7 +52,7 @@ def _price_moves(own: np.ndarray, labels: np.ndarray, views: int, steps: np.ndar
             out[i] = np.int16(views) * np.int16(np.float32(JUMP_AT_EDGE) + np.float32(JUMP - JUMP_AT_EDGE) * calm)
 
 
-@step
+@subroutine
 def _transpose(volume: np.ndarray, out: np.ndarray) -> None:
     """Interleaving a plane's quarters three times transposes it, and unlike a plain transpose, vectorises."""
     spare = np.empty(AREA, np.int16)
@@ -65,7 +65,7 @@ def _transpose(volume: np.ndarray, out: np.ndarray) -> None:
                 mixed[4 * i + 2], mixed[4 * i + 3] = source[i + AREA // 2], source[i + 3 * AREA // 4]
 
 
-@step
+@subroutine
 def _add_paths(costs: np.ndarray, penalties: np.ndarray, steps: np.ndarray, totals: np.ndarray) -> None:
     """Add the paths that run down, then up. `penalties` is for a jump between a pixel and the one above."""
     count, side = len(costs), np.uint64(TILE)

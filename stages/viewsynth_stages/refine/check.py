@@ -9,7 +9,7 @@ from viewsynth import Frame, Stage, View, kernel, parameter
 from ..filters.gapless import gapless
 from ..match.occlusion import refilled
 from ..match.pairs import lead_over
-from ..match.pyramid import Eye
+from ..match.pyramid import Pyramid
 from ..planes import column_and_row
 from .ghosts import reclaimed
 from .together import compared, is_guessed, shrunk
@@ -51,7 +51,7 @@ def _borne_out(view: View, other: View) -> np.ndarray:
     assert view.depth is not None and other.depth is not None
     ahead = lead_over(view.camera, view.depth, other.camera, other.depth)
     confirmed = np.abs(ahead) < _AGREES
-    return refilled(Eye.of(view.camera, view.color), other.camera, view.depth, confirmed, view.depth, ahead)
+    return refilled(Pyramid.of(view.camera, view.color), other.camera, view.depth, confirmed, view.depth, ahead)
 
 
 def _changed(view: View, given: View, depth: np.ndarray | None) -> View:

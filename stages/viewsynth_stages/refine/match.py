@@ -10,7 +10,7 @@ from viewsynth import Frame, Stage, View, parameter
 from ..geometry.cameras import parallax
 from ..match.occlusion import refilled
 from ..match.pairs import lead_over, nearest
-from ..match.pyramid import Eye
+from ..match.pyramid import Pyramid
 from ..match.rig import COARSER, confirmed, held_near, level_within
 from ..match.survey import survey
 from ..match.sweep import Match, Prior, Span, sweep
@@ -43,14 +43,15 @@ class MatchAgain(Stage):
     def _matched(self, views: list[View], near: list[list[int]]) -> Sequence[View]:
         guessed = [is_guessed(view, self.estimated) for view in views]
         working = [shrunk(view, _WORKING_PIXELS) for view in views] if all(guessed) else views
-        eyes = [Eye.of(view.camera, view.color) for view in working]
+        pyramids = [Pyramid.of(view.camera, view.color) for view in working]
         given = [np.asarray(view.depth) for view in working]
         spare = [
-            _BEYOND / parallax(eye.camera, eyes[m[0]].camera) if m else 0 for eye, m in zip(eyes, near, strict=True)
+            _BEYOND / parallax(pyramid.camera, pyramids[m[0]].camera) if m else 0
+            for pyramid, m in zip(pyramids, near, strict=True)
         ]
         spans = [(float(depth.min()) - by, float(depth.max()) + by) for depth, by in zip(given, spare, strict=True)]
         if any(view.relative_depth for view in views):  # its scale says nothing of where to search
-            eyes, span = survey(eyes, near, [None] * len(views), None)
+            pyramids, span = survey(pyramids, near, [None] * len(views), None)
             if span is None:
                 return views
             spans = [span if view.relative_depth else own for view, own in zip(views, spans, strict=True)]
@@ -59,23 +60,25 @@ class MatchAgain(Stage):
         ]
 
         surfaces = list(given)
-        for n, coarse in _searched(eyes, near, spans, given, guessed).items():
+        for n, coarse in _searched(pyramids, near, spans, given, guessed).items():
             if views[n].relative_depth:
                 given[n] = _rescaled(given[n], coarse.depth, coarse.sure)
-            surfaces[n] = nearest(coarse.depth, eyes[n].camera.size)
+            surfaces[n] = nearest(coarse.depth, pyramids[n].camera.size)
             priors[n] = [Prior(surfaces[n], *COARSER), Prior(given[n], *_ESTIMATED)]
         found = [
-            sweep(eye, [eyes[m] for m in others], [surfaces[m] for m in others], span, own).depth if others else depth
-            for eye, others, span, own, depth in zip(eyes, near, spans, priors, given, strict=True)
+            sweep(pyramid, [pyramids[m] for m in others], [surfaces[m] for m in others], span, own).depth
+            if others
+            else depth
+            for pyramid, others, span, own, depth in zip(pyramids, near, spans, priors, given, strict=True)
         ]
         del surfaces, priors  # they are large, and several frames are at work at once
 
         matched = list(views)
         for n in (n for n, others in enumerate(near) if others):
-            sure, first = confirmed(n, eyes, near[n], found), near[n][0]
+            sure, first = confirmed(n, pyramids, near[n], found), near[n][0]
             if guessed[n]:
-                ahead = lead_over(eyes[n].camera, given[n], eyes[first].camera, found[first])
-                depth = refilled(eyes[n], eyes[first].camera, found[n], sure, given[n], ahead)
+                ahead = lead_over(pyramids[n].camera, given[n], pyramids[first].camera, found[first])
+                depth = refilled(pyramids[n], pyramids[first].camera, found[n], sure, given[n], ahead)
             else:
                 depth = np.where(sure, found[n], given[n])
             depth = held_near(cv2.medianBlur(depth, 3), (float(given[n].min()), float(given[n].max())))
@@ -86,12 +89,12 @@ class MatchAgain(Stage):
 
 
 def _searched(
-    eyes: list[Eye], near: list[list[int]], spans: list[Span], given: list[np.ndarray], guessed: list[bool]
+    pyramids: list[Pyramid], near: list[list[int]], spans: list[Span], given: list[np.ndarray], guessed: list[bool]
 ) -> dict[int, Match]:
     """Estimated depth may lack whole objects. For each view that has such, a small search of every depth."""
-    level = level_within(eyes, _FULL_SEARCH)
-    matches, small = {}, [eye.at(level) for eye in eyes] if any(guessed) else []
-    hints = [nearest(depth, eye.camera.size) for eye, depth in zip(small, given, strict=False)]
+    level = level_within(pyramids, _FULL_SEARCH)
+    matches, small = {}, [pyramid.at(level) for pyramid in pyramids] if any(guessed) else []
+    hints = [nearest(depth, pyramid.camera.size) for pyramid, depth in zip(small, given, strict=False)]
     for n, others in enumerate(near):
         if guessed[n] and others:
             hint = [Prior(hints[n], *_HINT)]

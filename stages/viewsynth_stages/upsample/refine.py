@@ -6,7 +6,7 @@ import cv2
 import numpy as np
 
 from viewsynth import in_bands, kernel
-from viewsynth.kernels.subroutine import step
+from viewsynth.kernels.subroutine import subroutine
 
 from ..filters.edges import LEAST_DOUBT, RUN, EdgeFilter
 from ..filters.guide import Guide, padded
@@ -75,7 +75,7 @@ def _correct_rows(
             left, right = _next_span(runs, row, right, width)
 
 
-@step
+@subroutine
 def _next_span(runs: np.ndarray, row: int, after: Any, width: int) -> tuple[int, int]:
     """The columns that start and end a row's next unbroken stretch of runs. After the last, they are equal."""
     first = (after + RUN - 1) // RUN

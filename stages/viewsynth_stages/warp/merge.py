@@ -8,7 +8,7 @@ from viewsynth import ColorFormat, Picture, in_bands, kernel
 from viewsynth.kernels.lanes import LANES, Lanes, every, inlined, load, store, where
 
 from ..geometry.surface import NOTHING, Projection, band_rows
-from ..planes import load_for_plane, plane_steps
+from ..planes import load_for_plane, plane_strides
 
 
 def merge(
@@ -20,7 +20,7 @@ def merge(
 ) -> tuple[Picture, np.ndarray, np.ndarray]:
     """The target's colour, inverse depth and holes. A source fades out as it falls `tolerance` behind the nearest."""
     color, depth, holes = blank(size, format)
-    (shares, fade), steps = blending(priorities, tolerance), plane_steps(format)
+    (shares, fade), steps = blending(priorities, tolerance), plane_strides(format)
 
     def band(top: int, bottom: int) -> None:
         layers = np.empty((len(projections), bottom - top, size[0]), np.float32)

@@ -12,7 +12,7 @@ from viewsynth import Camera, Picture, View, in_bands
 
 from ..geometry.cameras import parallax, transfer_points
 from ..geometry.surface import NOTHING, Projection
-from ..planes import plane_steps
+from ..planes import plane_strides
 
 _DISPUTED = 0.4  # pixels of parallax between a source's claim and the merged depth
 _HIDDEN = 2.0  # pixels of parallax behind a source's surface, where that source cannot see
@@ -31,7 +31,7 @@ def vote(
 ) -> None:
     """Change the target's colour in place. Half of what was drawn always stays, as it alone has soft outlines."""
     pixel = np.float32(np.mean([1 / max(parallax(source.camera, target), 1e-20) for source in sources]))
-    steps = plane_steps(color.format)
+    steps = plane_strides(color.format)
 
     def band(top: int, bottom: int) -> None:
         merged, layers = depth[top:bottom], np.empty((len(sources), bottom - top, depth.shape[1]), np.float32)

@@ -6,7 +6,7 @@ import cv2
 import numpy as np
 
 from viewsynth import Camera, View
-from viewsynth.kernels.subroutine import step
+from viewsynth.kernels.subroutine import subroutine
 
 OUTSIDE, HOLE, KNOWN = 0, 1, 2
 _CELL = 16  # pixels to a side of the grid on which the epipolar direction is kept
@@ -81,7 +81,7 @@ def toward_background(camera: Camera, sources: tuple[Camera, ...], pixels: np.nd
     return np.zeros(pixels.shape)
 
 
-@step
+@subroutine
 def epipolar(directions: np.ndarray, y: int, x: int) -> tuple[float, float]:
     """`Canvas.toward_background` at a pixel."""
     return directions[y // _CELL, x // _CELL, 0], directions[y // _CELL, x // _CELL, 1]

@@ -9,7 +9,7 @@ import cv2
 import numpy as np
 
 from viewsynth import kernel
-from viewsynth.kernels.subroutine import step
+from viewsynth.kernels.subroutine import subroutine
 
 from .canvas import HOLE, KNOWN, LANES, Canvas, Rules, epipolar
 from .match import best_match, depth_limit, gather
@@ -101,7 +101,7 @@ def _fill(
         _rank_front(canvas, rules, terms, y, x, radius + 1 + rules.radius, front, queue, room.sums)
 
 
-@step
+@subroutine
 def _rank_front(
     canvas: Canvas,
     rules: Rules,
@@ -136,7 +136,7 @@ def _rank_front(
                 heapq.heappush(queue, (-np.float64(priority), row * columns + column))
 
 
-@step
+@subroutine
 def _choose(
     canvas: Canvas,
     rules: Rules,

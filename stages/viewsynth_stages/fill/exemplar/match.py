@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from viewsynth.kernels.subroutine import step
+from viewsynth.kernels.subroutine import subroutine
 
 from .canvas import KNOWN, LANES
 
@@ -12,7 +12,7 @@ _TIE_BREAK = 1e-3  # for each pixel of distance: of equal patches, the closest
 _SAMPLES_BETWEEN_CULLS = 12
 
 
-@step
+@subroutine
 def depth_limit(
     state: np.ndarray, depth: np.ndarray, y: int, x: int, radius: int, variance: float, margin: float, known: np.ndarray
 ) -> np.float32:
@@ -35,7 +35,7 @@ def depth_limit(
     return min(np.float32(mean + margin + 1e-3), _LARGEST_DEPTH)  # a little more, so that rounding bars no equal depth
 
 
-@step
+@subroutine
 def gather(
     state: np.ndarray,
     layers: np.ndarray,
@@ -58,7 +58,7 @@ def gather(
     return count
 
 
-@step
+@subroutine
 def best_match(
     colors: np.ndarray,
     nearest: np.ndarray,
@@ -111,7 +111,7 @@ def best_match(
     return best
 
 
-@step
+@subroutine
 def _add_differences(
     colors: np.ndarray,
     start: int,

@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from viewsynth.kernels.subroutine import step
+from viewsynth.kernels.subroutine import subroutine
 
 from .canvas import HOLE, KNOWN
 
@@ -20,21 +20,21 @@ _LEAST_LEAN = 0.38  # a step leads towards the background if it is within about 
 _XX, _XY, _YY, TERMS = 1, 2, 3, 4
 
 
-@step
+@subroutine
 def on_front(state: np.ndarray, y: int, x: int) -> bool:
     """Whether a pixel is known and has a hole beside it."""
     across = (state[y, x - 1] == HOLE) | (state[y, x + 1] == HOLE)
     return (state[y, x] == KNOWN) & (across | (state[y - 1, x] == HOLE) | (state[y + 1, x] == HOLE))
 
 
-@step
+@subroutine
 def on_background_side(state: np.ndarray, y: int, x: int, ex: float, ey: float) -> bool:
     """Equation 5 for any direction: whether a step along (ex, ey) leads to this pixel of the front from a hole."""
     across = (abs(ex) > _LEAST_LEAN) & (state[y, x - 1 if ex > 0 else x + 1] == HOLE)
     return across | ((abs(ey) > _LEAST_LEAN) & (state[y - 1 if ey > 0 else y + 1, x] == HOLE))
 
 
-@step
+@subroutine
 def note_hessian(state: np.ndarray, layers: np.ndarray, y: int, x: int, terms: np.ndarray) -> None:
     """Keep a pixel's second derivatives, summed over colour and depth, or zeros if they would read a hole."""
     known = 0
@@ -49,7 +49,7 @@ def note_hessian(state: np.ndarray, layers: np.ndarray, y: int, x: int, terms: n
     terms[y, TERMS * x + _XX], terms[y, TERMS * x + _XY], terms[y, TERMS * x + _YY] = xx, xy / 4, yy
 
 
-@step
+@subroutine
 def ahn_terms(
     terms: np.ndarray, y: int, x: int, radius: int, ex: float, ey: float, strength: float, sums: np.ndarray
 ) -> tuple[float, float]:
@@ -71,7 +71,7 @@ def ahn_terms(
     return confidence / (2 * radius + 1) ** 2, max(along * math.exp(-strength / gap), LEAST_DATA)
 
 
-@step
+@subroutine
 def isophote_term(state: np.ndarray, layers: np.ndarray, y: int, x: int) -> float:
     """Criminisi's data term, equation 2: how strongly an edge runs into the hole."""
     right, left = x + (state[y, x + 1] == KNOWN), x - (state[y, x - 1] == KNOWN)
