@@ -10,7 +10,7 @@ chain:
   - refine.match: {neighbors: 3}
   - refine.check
   - refine.edges: {despeckle: true}
-  - warp: {snap: false, sampling: lanczos, soften: 0.9, blend: 24, vote: true}
+  - warp: {sampling: lanczos, soften: 0.9, blend: 24, vote: true}
   - fill.temporal
   - fill.exemplar: {strength: 0.3, search_background: 120}
   - fill.background: {feather: true}

@@ -9,5 +9,5 @@ chain:
   - refine.color
   - refine.edges
   - refine.check
-  - warp: {snap: false}
+  - warp
   - fill.background: {feather: true}

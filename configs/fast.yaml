@@ -7,5 +7,5 @@ chain:
   - denoise.cdt: {method: trilateral, passes: 1, radius: 2}
   - refine.edges: {margin: 1, snap: false}
   - refine.widen
-  - warp: {edges: hard, snap: false, sources: 2, tear: 1.5}
+  - warp: {edges: hard, sources: 2, tear: 1.5}
   - fill.background: {rays: 8, structure: 0}

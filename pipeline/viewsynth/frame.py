@@ -3,12 +3,13 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 
 from .camera import Camera
 from .notebook import png, with_depth
+from .notes import Notes
 from .picture import Picture
 
 
@@ -23,6 +24,8 @@ class View:
     depth_range: tuple[float, float] = (0.0, 1.0)  # the scene's farthest and nearest inverse depth, in that order
     relative_depth: bool = False  # an estimator's depth, with no unit; its scale and offset may drift
     depth_doubt: float | None = None  # how badly its edges missed the colour's before repair, from 0 to 1
+    depth_origin: Literal["input", "network", "matched"] = "input"  # matched: the pictures have borne it out
+    depth_mended: bool = False  # its edges have been repaired, which is not to be done twice
     holes: np.ndarray | None = None  # after warping, bool: the pixels that no source saw, filled or not
     unfilled: np.ndarray | None = None  # bool: the holes still empty, with NaN depth. None once all are filled
     sources: tuple[Camera, ...] = ()  # after warping, the cameras it was made from, the best first
@@ -58,7 +61,7 @@ class Frame:
     after: tuple["Frame", ...] = ()
     # One entry for each intermediate map that is asked for. A stage adds its uint8 picture under the view's name.
     maps: Mapping[str, dict[str, np.ndarray]] = field(default_factory=dict)
-    _notes: Mapping[str, Any] = field(default_factory=dict, repr=False)  # the engine's, for its own later steps
+    _notes: Notes = field(default_factory=Notes, repr=False)
 
     def view(self, name: str) -> View:
         """The view of this name."""

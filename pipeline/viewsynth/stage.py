@@ -33,6 +33,8 @@ class Stage(BaseModel):
     needs: ClassVar[tuple[Fact, ...]] = ()
     gives: ClassVar[tuple[Fact, ...]] = ()
     maps: ClassVar[tuple[str, ...]] = ()  # the intermediate maps that it can add to `Frame.maps`
+    # Its tests show that it returns sound values and, if it warps, fresh arrays. That saves a pass over each of them.
+    _is_trusted: ClassVar[bool] = False
 
     def __init_subclass__(cls, **keywords: Any) -> None:
         super().__init_subclass__(**keywords)
@@ -67,3 +69,9 @@ class Stage(BaseModel):
 
     def process_view(self, view: View, frame: Frame) -> View:
         raise NotImplementedError(f"{type(self).__name__} must override process_view or process")
+
+
+class TrustedStage(Stage):
+    """The base of the engine's own steps."""
+
+    _is_trusted = True

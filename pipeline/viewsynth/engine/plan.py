@@ -122,11 +122,9 @@ class Plan:
         """A frame that has just been read, with the targets of its shot."""
         shot = self.shots.follow(self.rig.input_index(frame.index), frame, look)
         name = self.lead.name
-        notes = {}
-        if self.job.is_film:
-            notes["disparity"] = self.rig.depth_range(name, shot[name])
-        elif self._rgbd_range_varies() and not shot[name].fits(*self._first_range(name)):
-            notes["own range"] = self.rig.depth_range(name, shot[name])
+        notes = frame._notes
+        if self.job.is_film or (self._rgbd_range_varies() and not shot[name].fits(*self._first_range(name))):
+            notes = notes._replace(shot_range=self.rig.depth_range(name, shot[name]))
         return frame.replace(targets=self.rig.targets(frame.index, shot), _notes=notes)
 
     def __enter__(self) -> Self:

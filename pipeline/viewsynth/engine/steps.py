@@ -16,23 +16,18 @@ from ..stage import Fact, Stage
 from .checks import checked_view, kind_of
 
 
-def is_built_in(step: Step) -> bool:
-    return type(step.stage).__module__.partition(".")[0] in ("viewsynth", "viewsynth_stages")
-
-
 def run_step(step: Step, frame: Frame, in_place: bool = False) -> Frame:
     """The stage and the frame are named in whatever it raises, and in whatever is wrong with its result.
 
-    `in_place` says that the frame comes straight from the built-in warp, and that the caller is done with it.
+    `in_place` says that the frame comes straight from a trusted warp, and that the caller is done with it.
     """
-    is_ours = is_built_in(step)
-    process = step.stage._process_in_place if in_place and is_ours else step.stage.process
+    is_trusted = step.stage._is_trusted
+    process = step.stage._process_in_place if in_place else step.stage.process
     try:
         for view in frame.views:
             _check_needs(view, step.stage.needs, "this stage")
-        result = process(_with_like_neighbours(frame) if is_ours else frame)
-        # The tests hold the built-in stages to sound values, which saves a pass over every array that they return.
-        return _checked_frame(result, frame, step, values=not is_ours)
+        result = process(_with_like_neighbours(frame) if is_trusted else frame)
+        return _checked_frame(result, frame, step, values=not is_trusted)
     except InputError as error:
         raise InputError(f"{step.name}, frame {frame.index}: {error}") from error
     except Exception as error:
@@ -108,7 +103,7 @@ def _checked_frame(result: Any, given: Frame, step: Step, values: bool) -> Frame
         _check_map(name, maps[name])
     # A Frame that was made anew has lost its place in the clip.
     time = result.time if result.index == given.index else given.time
-    notes = {**given._notes, **result._notes}
+    notes = result._notes if any(result._notes) else given._notes
     return result.replace(views=views, index=given.index, time=time, maps=maps, before=(), after=(), _notes=notes)
 
 

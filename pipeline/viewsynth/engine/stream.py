@@ -22,7 +22,7 @@ from .arrival import arriving
 from .chain import renders
 from .compile_ahead import CompileAhead
 from .plan import Plan
-from .steps import is_built_in, is_unchanged, outline, run_step
+from .steps import is_unchanged, outline, run_step
 
 T = TypeVar("T")
 U = TypeVar("U")
@@ -104,7 +104,7 @@ def stream(
             compiling.reach(step, frame)
             given, start = frame, time.perf_counter()
             frame = run_step(step, given, in_place=is_just_warped)
-            is_just_warped = renders(step) and is_built_in(step)
+            is_just_warped = renders(step) and step.stage._is_trusted
             if not is_unchanged(given, frame):  # a stage with nothing to do stays out of the timings
                 timings.add(step.name, time.perf_counter() - start)
             if not renders(step) and outline(frame) != outline(given):

@@ -188,7 +188,7 @@ class Renderer:
         if isinstance(step.stage, FilmDepth):  # which reads the range of the frame's shot from its notes
             self.targets(frame.index)  # measures the shot, on frames as they are read
             with self._store.reading:
-                frame = frame.replace(_notes={**frame._notes, **self.plan.aimed(frame, given.look)._notes})
+                frame = frame.replace(_notes=self.plan.aimed(frame, given.look)._notes)
 
         def run() -> Result:
             start = time.perf_counter()

@@ -4,9 +4,7 @@ Before the chain, the picture's edges are continued over the bars, so that no st
 that an estimator made up for them. After it, the bars are put back where they were.
 """
 
-import math
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cache
 
 import cv2
@@ -15,8 +13,9 @@ import numpy as np
 from ..frame import Frame, View
 from ..media.pack.layouts import resized
 from ..media.read.depth.values import robust_range
+from ..notes import Bars, Span
 from ..picture import Picture
-from ..stage import Stage
+from ..stage import TrustedStage
 
 # In 8-bit levels above black.
 _LIGHTEST_BAR = 20  # limited-range black that was taken for full range is 16
@@ -27,43 +26,17 @@ _SAMPLES = 128  # along a line
 _FRINGE = 2  # pixels of the picture that scaling or a codec may have darkened
 _BLUR_OF_DEPTH = 0.012  # of the frame's side: how far an estimator's depth of a bar reaches into the picture
 
-_Span = tuple[int, int]  # the first line of the picture, and the one after its last
+
+def range_left_over(bars: Bars, name: str, depth: np.ndarray, declared: tuple[float, float]) -> tuple[float, float]:
+    """An estimator stretches its levels over all the frame. An end of them that only the bars reach is given up."""
+    (far, near), (low, high) = declared, robust_range(depth)
+    lowest, highest = bars.depths.get(name, (low, high))
+    slack = (near - far) / 16
+    ends = low if lowest < low - slack else far, high if highest > high + slack else near
+    return ends if ends[1] - ends[0] > 2 * slack else declared
 
 
-@dataclass(frozen=True)
-class Bars:
-    picture: Picture  # as it came, with whatever subtitles the bars hold
-    rows: _Span
-    columns: _Span
-    depths: Mapping[str, tuple[float, float]]  # the range of each input's depth, bars and all
-
-    def area(self, shape: tuple[int, ...], margin: tuple[float, float] = (0, 0)) -> tuple[slice, slice]:
-        """The scene's part of a plane of any size over the same frame, less a margin of rows and columns."""
-        spans = []
-        for (first, stop), whole, side, inset in zip(
-            (self.rows, self.columns), self.picture.planes[0].shape, shape, margin, strict=True
-        ):
-            start = min(math.ceil(first * side / whole + inset) if first else 0, side - 1)
-            spans.append(slice(start, max(int(stop * side / whole - inset) if stop < whole else side, start + 1)))
-        return spans[0], spans[1]
-
-    def inside(self, plane: np.ndarray) -> np.ndarray:
-        return plane[self.area(plane.shape)]
-
-    def range_left_over(self, name: str, depth: np.ndarray, declared: tuple[float, float]) -> tuple[float, float]:
-        """An estimator stretches its levels over all the frame. An end of them that only the bars reach is given up."""
-        (far, near), (low, high) = declared, robust_range(depth)
-        lowest, highest = self.depths.get(name, (low, high))
-        slack = (near - far) / 16
-        ends = low if lowest < low - slack else far, high if highest > high + slack else near
-        return ends if ends[1] - ends[0] > 2 * slack else declared
-
-
-def bars_of(frame: Frame) -> Bars | None:
-    return frame._notes.get("bars")
-
-
-class HideBars(Stage):
+class HideBars(TrustedStage):
     """Continues the picture's edges over its black bars, in colour and depth."""
 
     measured: frozenset[str]  # the inputs whose depth range is not declared, but read from each frame
@@ -74,7 +47,7 @@ class HideBars(Stage):
             return frame
         bars = replace(bars, depths={v.name: robust_range(v.depth) for v in frame.views if v.depth is not None})
         views = tuple(self._hidden(view, bars) for view in frame.views)
-        return frame.replace(views=views, _notes={**frame._notes, "bars": bars})
+        return frame.replace(views=views, _notes=frame._notes._replace(bars=bars))
 
     def _hidden(self, view: View, bars: Bars) -> View:
         planes = []
@@ -90,11 +63,11 @@ class HideBars(Stage):
         return view.replace(depth=_continued(view.depth, area), depth_range=depth_range)
 
 
-class RestoreBars(Stage):
+class RestoreBars(TrustedStage):
     """Puts the bars back on every view, at the far end of its depth."""
 
     def process(self, frame: Frame) -> Frame:
-        bars = bars_of(frame)
+        bars = frame._notes.bars
         if bars is None:
             return frame
         fitted = cache(lambda size: _reframed(bars, size))
@@ -173,7 +146,7 @@ def _lightness(picture: Picture, part: tuple[slice, slice]) -> np.ndarray:
     return (samples - np.float32(format.black[0])) * np.float32(255 / format.peak)
 
 
-def _picture_span(lines: np.ndarray) -> _Span:
+def _picture_span(lines: np.ndarray) -> Span:
     means, count = lines.mean(1), len(lines)
     level = max(means[0], means[-1])
     dimmed = float(np.clip((means.max() - level) / _USUAL_LIGHT, 0.1, 1))  # as in a fade, or at night

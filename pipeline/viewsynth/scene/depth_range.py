@@ -3,13 +3,13 @@
 import numpy as np
 
 from ..frame import Frame, View
-from ..stage import Stage
+from ..stage import TrustedStage
 
 _REACH = 4  # frames either side
 RELATIVE_RANGE = 0.1, 1.0  # inverse far and near
 
 
-class SteadyRange(Stage):
+class SteadyRange(TrustedStage):
     """Maps the range that a view's values span, over nearby frames of the same shot, to its input's depth range."""
 
     ranges: dict[str, tuple[float, float]]
@@ -32,12 +32,12 @@ class SteadyRange(Stage):
         return view.replace(depth=depth, depth_range=(far, near))
 
 
-class FilmDepth(Stage):
+class FilmDepth(TrustedStage):
     """Maps each shot's disparity, which has either sign and no unit, to the range of relative depth."""
 
     def process_view(self, view: View, frame: Frame) -> View:
         assert view.depth is not None
-        (far, near), (low, high) = RELATIVE_RANGE, frame._notes.get("disparity", view.depth_range)
+        (far, near), (low, high) = RELATIVE_RANGE, frame._notes.shot_range or view.depth_range
         depth = (view.depth - np.float32(low)) * np.float32((near - far) / (high - low)) + np.float32(far)
         return view.replace(depth=np.maximum(depth, np.float32(far / 2)), depth_range=(far, near), relative_depth=True)
 

@@ -17,7 +17,7 @@ from ..frame import Frame, View
 from ..job import Rig
 from ..job.rig.shot import Extent, Shot
 from ..media.read.inputs import Input
-from .black_bars import bars_of, is_black
+from .black_bars import is_black, range_left_over
 from .cuts import Thumbnails, is_cut, thumbnails
 from .depth_range import has_relief
 
@@ -135,10 +135,10 @@ class Shots:
         assert view.depth is not None
         source, depth = self._inputs[view.name], view.depth
         far, near = source.depth_range or view.depth_range
-        if bars := bars_of(frame):
+        if bars := frame._notes.bars:
             depth = bars.inside(depth)
             if view.relative_depth and not source.unscaled:
-                far, near = bars.range_left_over(view.name, depth, (far, near))
+                far, near = range_left_over(bars, view.name, depth, (far, near))
         subject = _subject(depth, far, near)
         if source.depth_size is None and not view.relative_depth and subject is not None:
             low, high = np.nanpercentile(_on_grid(depth), [0.2, 99.8]).tolist()

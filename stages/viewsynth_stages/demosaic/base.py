@@ -6,12 +6,13 @@ from dataclasses import replace
 import cv2
 import numpy as np
 
-from viewsynth import Frame, Picture, Stage, View
+from viewsynth import Frame, Picture, View
 
+from ..built_in import BuiltIn
 from .develop import finished, leveled
 
 
-class Demosaic(Stage):
+class Demosaic(BuiltIn):
     """Develops a Bayer mosaic into RGB of the same bit depth. A subclass supplies the interpolation."""
 
     gives = ("color",)

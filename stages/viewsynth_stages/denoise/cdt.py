@@ -5,8 +5,9 @@ from typing import Literal
 import cv2
 import numpy as np
 
-from viewsynth import Frame, Stage, View, parameter
+from viewsynth import Frame, View, parameter
 
+from ..built_in import BuiltIn
 from ..filters.bilateral import Taps, weighted_mean
 from ..filters.edges import EdgeFilter
 from ..filters.guide import Guide, color_edges
@@ -22,7 +23,7 @@ _BLOCK_SPACING = 3  # pixels between the taps that smooth a codec's blocks
 _WORST_DAMAGE = 8.0  # levels; a wider depth weight would merge real surfaces
 
 
-class Cdt(Stage):
+class Cdt(BuiltIn):
     """Remove noise and compression artefacts from a depth map, guided by the colour's edges (Kim 2012).
 
     By default it measures the noise, or else a codec's blocking and ringing, adapts to that, and passes clean depth on

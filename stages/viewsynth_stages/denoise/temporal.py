@@ -6,9 +6,10 @@ from weakref import WeakKeyDictionary
 import cv2
 import numpy as np
 
-from viewsynth import Frame, Stage, View, in_bands, kernel, parameter
+from viewsynth import Frame, View, in_bands, kernel, parameter
 from viewsynth.kernels.lanes import LANES, counting_from, load, prefetch, read, store, where, write
 
+from ..built_in import BuiltIn
 from .flips import without_flips
 from .shift import Profiles, dominant_shift, profiles_of
 
@@ -21,7 +22,7 @@ _STEADY = 0.35  # levels of wobble that rounding to 8 bits alone can cause
 _known_profiles: WeakKeyDictionary[View, Profiles] = WeakKeyDictionary()
 
 
-class TemporalDenoise(Stage):
+class TemporalDenoise(BuiltIn):
     """Remove flicker from a depth video, including an estimator's jumps in scale and offset."""
 
     needs = ("color", "depth")
@@ -51,7 +52,7 @@ class TemporalDenoise(Stage):
         luma = _luma(view)
         own, tones, profiles = _sampled(view.depth, (0, 0)), _sampled(luma, (0, 0)), _profiles(view, luma)
         neighbours = [_neighbour(step, other, tones, profiles, self.color_tolerance / 2) for step, other in others]
-        if view.depth_doubt == 0 and not view.relative_depth:  # from depth.match
+        if view.depth_origin == "matched":
             closest = sorted(neighbours, key=lambda each: abs(each.step))
             still = [(each.depth, each.luma) for each in closest if each.shift == (0, 0)]
             view = view.replace(depth=without_flips(view.depth, luma, still, self.color_tolerance / 2))

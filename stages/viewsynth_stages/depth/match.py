@@ -7,8 +7,9 @@ import cv2
 import numpy as np
 from pydantic import model_validator
 
-from viewsynth import Frame, InputError, Stage, View, parameter
+from viewsynth import Frame, InputError, View, parameter
 
+from ..built_in import BuiltIn
 from ..geometry.cameras import parallax
 from ..match.align import largest_move, misalignments, moved, moved_planes
 from ..match.pairs import has_baseline, neighbours, overlaps, shared_span
@@ -20,7 +21,7 @@ from ..match.sweep import Match, Span
 _LEAST_RANGE = 4.0  # pixels of parallax that a depth range spans, however flat the scene
 
 
-class MatchDepth(Stage):
+class MatchDepth(BuiltIn):
     """Estimate depth by stereo matching, for each calibrated view that has none."""
 
     needs = ("color", "views")
@@ -85,7 +86,9 @@ class MatchDepth(Stage):
             views=tuple(
                 view
                 if view.depth is not None
-                else view.replace(depth=held_near(match.depth, found), depth_range=found, depth_doubt=0.0)
+                else view.replace(
+                    depth=held_near(match.depth, found), depth_range=found, depth_doubt=0.0, depth_origin="matched"
+                )
                 for view, match in zip(views, matches, strict=True)
             )
         )

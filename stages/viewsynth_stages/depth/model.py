@@ -12,8 +12,9 @@ import cv2
 import numpy as np
 from pydantic import ValidationInfo, field_validator
 
-from viewsynth import Frame, InputError, Picture, Stage, View, parameter
+from viewsynth import Frame, InputError, Picture, View, parameter
 
+from ..built_in import BuiltIn
 from . import network, relative
 from .model_files import RECOMMENDED, model_files, path_or_hub_name
 from .network import Larger, Network, Normalisation
@@ -21,7 +22,7 @@ from .network import Larger, Network, Normalisation
 _RECENT_MAPS = 16
 
 
-class Model(Stage):
+class Model(BuiltIn):
     """Estimate relative depth from one view, with a monocular network in ONNX format."""
 
     needs = ("color",)
@@ -79,7 +80,7 @@ class Model(Stage):
             for other in (*frame.before, *frame.after)
         ]
         depth = relative.in_steady_range(self._map(loaded, view.color), neighbours)
-        return view.replace(depth=depth, depth_range=relative.RANGE, relative_depth=True)
+        return view.replace(depth=depth, depth_range=relative.RANGE, relative_depth=True, depth_origin="network")
 
     def _loaded(self) -> tuple[tuple[Path, ...], Network]:
         if self.model is None:

@@ -4,9 +4,10 @@ from typing import Literal
 
 import numpy as np
 
-from viewsynth import Frame, Stage, View, in_bands, kernel, parameter
+from viewsynth import Frame, View, in_bands, kernel, parameter
 from viewsynth.kernels.lanes import LANES, counting_from, every, half, read_half, where, write
 
+from ..built_in import BuiltIn
 from ..planes import column_and_row, copied, places_of, unpacked
 from .parallax import CELLS, parallax_of
 from .rays import STEPS, cast_rays
@@ -20,7 +21,7 @@ _STREAK_FAN = 0.2  # how far a fill is blurred, for each pixel of its distance f
 _BLURRED_AT = 8.0  # pixels from the shore at which its broad colour counts as much as its close one
 
 
-class Background(Stage):
+class Background(BuiltIn):
     """Fill each hole from the pixels round it that belong to its far side, continuing their edges."""
 
     needs = ("holes",)

@@ -2,12 +2,13 @@
 
 import numpy as np
 
-from viewsynth import Frame, Stage, View, parameter
+from viewsynth import Frame, View, parameter
 
+from ..built_in import BuiltIn
 from .borrow import Borrower, read_pixels
 
 
-class Steady(Stage):
+class Steady(BuiltIn):
     """Stop filled holes from flickering, by keeping the fill of every few frames and cross-fading between those."""
 
     needs = ("holes",)

@@ -4,12 +4,13 @@ from itertools import chain, zip_longest
 
 import numpy as np
 
-from viewsynth import Frame, Stage, View, parameter
+from viewsynth import Frame, View, parameter
 
+from ..built_in import BuiltIn
 from .borrow import Borrower, compact
 
 
-class TemporalFill(Stage):
+class TemporalFill(BuiltIn):
     """Fill holes with real background from nearby frames, and leave the rest to the next fill stage."""
 
     needs = ("holes",)

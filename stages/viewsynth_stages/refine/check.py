@@ -4,8 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from viewsynth import Frame, Stage, View, kernel, parameter
+from viewsynth import Frame, View, kernel, parameter
 
+from ..built_in import BuiltIn
 from ..filters.gapless import gapless
 from ..match.occlusion import refilled
 from ..match.pairs import lead_over
@@ -18,7 +19,7 @@ _WORKING_PIXELS = 400_000  # a matcher's mistakes are no finer than this
 _AGREES = 3.0  # pixels of parallax
 
 
-class Check(Stage):
+class Check(BuiltIn):
     """Mend depth that another view contradicts: ghost outlines, false matches and streaks."""
 
     needs = ("color", "depth", "views")

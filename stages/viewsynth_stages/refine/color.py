@@ -6,8 +6,9 @@ from typing import Literal
 import cv2
 import numpy as np
 
-from viewsynth import Frame, Picture, Stage, View, in_bands, kernel, parameter
+from viewsynth import Frame, Picture, View, in_bands, kernel, parameter
 
+from ..built_in import BuiltIn
 from ..match.pairs import landing, lead_over, nearest
 from .together import compared, shares
 
@@ -16,7 +17,7 @@ _CELL = 4  # samples to one value of the difference, which is smooth
 _UNNOTICED = 0.4  # 8-bit levels
 
 
-class Color(Stage):
+class Color(BuiltIn):
     """Even out differences of exposure, tint and shading between the views."""
 
     needs = ("color", "depth", "views")

@@ -1,20 +1,17 @@
 """The stage that mends one view's depth edges."""
 
-import cv2
-import numpy as np
+from viewsynth import Frame, View, parameter
 
-from viewsynth import Frame, Stage, View, parameter
-
+from ..built_in import BuiltIn
 from ..filters.complete import complete_depth
 from ..filters.gapless import gapless
+from ..filters.mend import mended
 from ..filters.outlines import outlined
-from ..filters.ramps import without_ramps
-from ..filters.snap import SAME_LEVELS, measure_misfit, snapped
 
 _STEP_LEVELS = 3  # about the step at which a surface tears, between cameras that stand as usual
 
 
-class Edges(Stage):
+class Edges(BuiltIn):
     """Repair depth edges: give an estimator's depth smooth outlines, and align other depth with the colour's edges."""
 
     needs = ("color", "depth")
@@ -40,22 +37,9 @@ class Edges(Stage):
     )
 
     def process_view(self, view: View, frame: Frame) -> View:
-        level = view.depth_level
-        given = complete_depth(view)
         if view.relative_depth if self.estimated is None else self.estimated:
-            return view.replace(depth=gapless(outlined(given, level, self.margin)), depth_doubt=0.0)
-        depth, doubt = without_ramps(given, level), view.depth_doubt
-        matched = doubt == 0  # the pictures have borne it out, pits and all
-        if self.despeckle and not matched:
-            depth = despeckled(depth, _STEP_LEVELS * level)
-        if self.snap:
-            luma = view.color.luma()
-            misfit = measure_misfit(depth, luma, level)
-            if misfit.doubt:  # the view keeps it, since snapped edges lie on the colour's whether right or wrong
-                depth, doubt = snapped(depth, luma, misfit, SAME_LEVELS * level), 0.0 if matched else misfit.doubt
-        return view if depth is view.depth else view.replace(depth=gapless(depth), depth_doubt=doubt)
-
-
-def despeckled(depth: np.ndarray, edge: float) -> np.ndarray:
-    """A median that only ever brings a pixel nearer, so that thin things in front survive; then steps are smoothed."""
-    return np.asarray(cv2.bilateralFilter(np.maximum(depth, cv2.medianBlur(depth, 5)), 5, 0.4 * edge, 1.5))
+            depth = outlined(complete_depth(view), view.depth_level, self.margin)
+            return view.replace(depth=gapless(depth), depth_doubt=0.0, depth_mended=True)
+        is_matched = view.depth_origin == "matched"  # the pictures have borne it out, pits and all
+        speck = _STEP_LEVELS * view.depth_level if self.despeckle and not is_matched else None
+        return mended(view, snap=self.snap, speck=speck)

@@ -5,8 +5,9 @@ from collections.abc import Sequence
 import cv2
 import numpy as np
 
-from viewsynth import Frame, Stage, View, parameter
+from viewsynth import Frame, View, parameter
 
+from ..built_in import BuiltIn
 from ..geometry.cameras import parallax
 from ..match.occlusion import refilled
 from ..match.pairs import lead_over, nearest
@@ -24,7 +25,7 @@ _MEASURED, _ESTIMATED = (1.5, 6), (1, 2)
 _HINT = 1, 8  # more in the full search, or a repeating pattern would lure it from a depth that is right
 
 
-class MatchAgain(Stage):
+class MatchAgain(BuiltIn):
     """Correct depth by stereo matching: where two views see a point, their colours decide its depth."""
 
     needs = ("color", "depth", "views")
@@ -82,7 +83,9 @@ class MatchAgain(Stage):
             else:
                 depth = np.where(sure, found[n], given[n])
             depth = held_near(cv2.medianBlur(depth, 3), (float(given[n].min()), float(given[n].max())))
-            matched[n] = views[n].replace(depth=nearest(depth, views[n].camera.size), depth_doubt=0.0)
+            matched[n] = views[n].replace(
+                depth=nearest(depth, views[n].camera.size), depth_doubt=0.0, depth_origin="matched", depth_mended=False
+            )
             if views[n].relative_depth:
                 matched[n] = matched[n].replace(relative_depth=False, depth_range=spans[n])
         return matched

@@ -3,14 +3,15 @@
 import cv2
 import numpy as np
 
-from viewsynth import Frame, Stage, View, in_bands, kernel, parameter
+from viewsynth import Frame, View, in_bands, kernel, parameter
 from viewsynth.kernels.lanes import LANES, load, store, where
 
+from ..built_in import BuiltIn
 from ..filters.complete import complete_depth
 from ..filters.gapless import gapless
 
 
-class Widen(Stage):
+class Widen(BuiltIn):
     """Dilate the foreground in the depth map, so that its outline moves with it and leaves no halo behind."""
 
     needs = ("color", "depth")

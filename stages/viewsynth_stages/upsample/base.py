@@ -3,14 +3,15 @@
 import cv2
 import numpy as np
 
-from viewsynth import Frame, Stage, View, parameter
+from viewsynth import Frame, View, parameter
 
+from ..built_in import BuiltIn
 from ..filters.gapless import has_gaps
 from ..filters.guide import Guide
 from .gaps import fill_gaps
 
 
-class Upsampler(Stage):
+class Upsampler(BuiltIn):
     """Fills the gaps first, so that no method ever meets an unknown pixel, and passes full-size depth on."""
 
     needs = ("color", "depth")

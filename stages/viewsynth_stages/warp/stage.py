@@ -4,16 +4,16 @@ from typing import Literal
 
 import numpy as np
 
-from viewsynth import Camera, Frame, Stage, View, parameter
+from viewsynth import Camera, Frame, View, parameter
 
-from ..filters.ramps import without_ramps
-from ..filters.snap import SAME_LEVELS, measure_misfit, snapped
+from ..built_in import BuiltIn
+from ..filters.mend import mended
+from ..filters.snap import measure_misfit
 from ..geometry.cameras import parallax
 from ..geometry.projection import project
 from ..geometry.rows import RowProjection
 from ..geometry.surface import NOTHING
 from ..refine.color import Color
-from ..refine.edges import despeckled
 from ..refine.match import MatchAgain
 from ..refine.widen import ghosts, widened
 from .choice import choose
@@ -29,7 +29,7 @@ from .vote import vote
 _RIM_OVERHANG = 0.1  # with soft edges a surface ends at its last pixel's centre, and the rim draws the rest
 
 
-class Warp(Stage):
+class Warp(BuiltIn):
     """Render each target camera from the sources that see it best, and mark the holes."""
 
     needs = ("color", "depth", "targets")
@@ -49,7 +49,7 @@ class Warp(Stage):
     widen: int = parameter(
         0, "How far the foreground is dilated, in pixels, as refine.widen does.", minimum=0, maximum=16
     )
-    snap: bool = parameter(True, "Repair depth edges as refine.edges does. Turn it off in a chain that has that stage.")
+    snap: bool | None = parameter(None, "Repair depth edges as refine.edges does. Unset, it does so if no stage has.")
     despeckle: bool = parameter(False, "Remove small specks from the depth, as refine.edges does with despeckle.")
     soften: float = parameter(
         0.0,
@@ -95,19 +95,13 @@ class Warp(Stage):
         return frame.replace(views=views, targets={})
 
     def _prepare(self, view: View, edge: float) -> Prepared:
-        color, depth, level = view.color, view.depth, view.depth_level
+        snap = not view.depth_mended if self.snap is None else self.snap
+        if snap or self.despeckle:
+            view = mended(view, sharpen=snap, snap=snap, speck=edge if self.despeckle else None, same=5 * edge)
+        color, depth, level, doubt, rim = view.color, view.depth, view.depth_level, view.depth_doubt or 0.0, None
         assert depth is not None
-        doubt, rim = view.depth_doubt or 0.0, None
-        if self.snap:
-            depth = without_ramps(depth, level)
-        if self.snap or (self.soften and view.depth_doubt is None):
-            luma = color.luma()
-            misfit = measure_misfit(depth, luma, level)
-            doubt = misfit.doubt
-            if self.snap and doubt:
-                depth = snapped(depth, luma, misfit, min(5 * edge, SAME_LEVELS * level))
-        if self.despeckle:
-            depth = despeckled(depth, edge)
+        if self.soften and view.depth_doubt is None and not snap:
+            doubt = measure_misfit(depth, color.luma(), level).doubt
         if self.widen:
             depth = widened(depth, self.widen, edge)
         if self.edges == "soft":

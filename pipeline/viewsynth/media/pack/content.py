@@ -172,7 +172,7 @@ class Content:
 
     def _depth(self, frame: Frame, name: str, bits: int) -> Picture:
         format = ColorFormat(model="gray", bits=bits)
-        own_range = self._follows_shots and frame._notes.get("own range")
+        own_range = self._follows_shots and frame._notes.shot_range
         levels = DepthLevels(self.spec, own_range) if own_range else self._levels
         return Picture((levels.encode(_inverse_depth(frame, name), format),), format)
 

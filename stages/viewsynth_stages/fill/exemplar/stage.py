@@ -7,8 +7,9 @@ from typing import Literal
 import cv2
 import numpy as np
 
-from viewsynth import Frame, Picture, Stage, View, parameter
+from viewsynth import Frame, Picture, View, parameter
 
+from ...built_in import BuiltIn
 from ...odd import Odd
 from ..background import fill_from_background
 from .canvas import Rules, canvas_of
@@ -18,7 +19,7 @@ _DETAIL_BLUR = 1.5  # pixels: what this Gaussian removes is fine detail
 _DETAIL_LIMIT = 6 / 255  # of the peak: more is an edge, which in the wrong place would show as a ghost
 
 
-class Exemplar(Stage):
+class Exemplar(BuiltIn):
     """Fill holes with patches copied from the background, continuing its edges and texture (Ahn and Kim 2011)."""
 
     needs = ("holes",)

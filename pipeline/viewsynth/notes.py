@@ -1,0 +1,38 @@
+"""What the engine notes on a frame, for its own later steps and for the writers."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from .picture import Picture
+
+Span = tuple[int, int]  # the first line of the picture, and the one after its last
+
+
+@dataclass(frozen=True)
+class Bars:
+    picture: Picture  # as it came, with whatever subtitles the bars hold
+    rows: Span
+    columns: Span
+    depths: Mapping[str, tuple[float, float]]  # the range of each input's depth, bars and all
+
+    def area(self, shape: tuple[int, ...], margin: tuple[float, float] = (0, 0)) -> tuple[slice, slice]:
+        """The scene's part of a plane of any size over the same frame, less a margin of rows and columns."""
+        spans = []
+        for (first, stop), whole, side, inset in zip(
+            (self.rows, self.columns), self.picture.planes[0].shape, shape, margin, strict=True
+        ):
+            start = min(math.ceil(first * side / whole + inset) if first else 0, side - 1)
+            spans.append(slice(start, max(int(stop * side / whole - inset) if stop < whole else side, start + 1)))
+        return spans[0], spans[1]
+
+    def inside(self, plane: np.ndarray) -> np.ndarray:
+        return plane[self.area(plane.shape)]
+
+
+class Notes(NamedTuple):
+    bars: Bars | None = None  # the black bars that were set aside before the chain
+    shot_range: tuple[float, float] | None = None  # the shot's inverse depths, where depth is written to that range
