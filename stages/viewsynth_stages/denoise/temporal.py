@@ -10,6 +10,7 @@ from viewsynth import Frame, View, in_bands, kernel, parameter
 from viewsynth.kernels.lanes import LANES, counting_from, load, prefetch, read, store, where, write
 
 from ..built_in import BuiltIn
+from ..filters.fit import scale_and_offset
 from .flips import without_flips
 from .shift import Profiles, dominant_shift, profiles_of
 
@@ -61,7 +62,7 @@ class TemporalDenoise(BuiltIn):
         if _wobble(own, {each.step: each.samples for each in neighbours}) < _STEADY * view.depth_level:
             return view
 
-        maps = np.array([_scale_and_offset(each.samples, own, view.depth_level) for each in neighbours])
+        maps = np.array([_brought_to(each.samples, own, view.depth_level) for each in neighbours])
         aligned = {
             each.step: scale * each.samples + offset for each, (scale, offset) in zip(neighbours, maps, strict=True)
         }
@@ -69,8 +70,8 @@ class TemporalDenoise(BuiltIn):
         steady = _steady_scale([each.step for each in neighbours], maps, view.relative_depth)
         rules = np.float32(1 / limit), np.float32(1 / self.color_tolerance)
         frames = [
-            (each.depth, each.luma, *each.shift, *scale_and_offset)
-            for each, scale_and_offset in zip(neighbours, maps.astype(np.float32), strict=True)
+            (each.depth, each.luma, *each.shift, *fit)
+            for each, fit in zip(neighbours, maps.astype(np.float32), strict=True)
         ]
         padded = tuple(frames + frames[:1] * (-len(frames) % _SLOTS))
         # Reading the neighbours is most of the cost, so rows that an estimator never told apart share one step.
@@ -145,28 +146,11 @@ def _wobble(own: np.ndarray, others: dict[int, np.ndarray]) -> float:
     return float(np.sort(changes)[:kept].mean() / 0.559)  # that mean, for a normal distribution
 
 
-def _scale_and_offset(other: np.ndarray, own: np.ndarray, level: float) -> tuple[float, float]:
+def _brought_to(other: np.ndarray, own: np.ndarray, level: float) -> tuple[float, float]:
     """What brings another frame's depth to this one's, going by the majority of the pixels."""
-    known = np.isfinite(other + own)
-    if known.sum() < _LEAST_SAMPLES:
+    if np.isfinite(other + own).sum() < _LEAST_SAMPLES:
         return 1.0, 0.0
-    other, own = other[known], own[known]
-    scale, offset = 1.0, _middle(own - other)
-    for _ in range(3):
-        error = np.abs(scale * other + offset - own)
-        close = error <= 3 * _middle(error) + level / 2
-        (own_mean, own_spread), (mean, spread) = (
-            np.ravel(cv2.meanStdDev(samples, mask=close.view(np.uint8))) for samples in (own, other)
-        )
-        # The ratio of spreads, unlike a regression slope, is not shrunk by noise. A flat scene keeps its scale.
-        scale = float(np.hypot(own_spread, level) / np.hypot(spread, level))
-        offset = float(own_mean - scale * mean)
-    return scale, offset
-
-
-def _middle(values: np.ndarray) -> float:
-    """The median, by sorting: that is vectorised, and selection is slow among many equal values."""
-    return float(np.sort(values)[len(values) // 2])
+    return scale_and_offset(other, own, outlier=3, level=level)
 
 
 def _steady_scale(steps: list[int], maps: np.ndarray, relative: bool) -> np.ndarray:

@@ -4,6 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ..filters.fit import scale_and_offset
+
 RANGE = 0.1, 1.0  # the inverse depths that a relative depth video is given too
 _SAMPLES = 96  # a side of the grid on which maps are compared
 _OUTLIERS = 0.5  # percent at either end
@@ -30,7 +32,8 @@ def in_steady_range(own: np.ndarray, neighbours: Sequence[tuple[float, np.ndarra
     for weight, other in neighbours:
         if other is not own and _has_relief(others := _sampled(other)):
             weights.append(weight)
-            ends.append(_ends(_aligned(others, samples)))
+            scale, offset = scale_and_offset(others, samples, outlier=2.5)
+            ends.append(_ends(scale * others + offset if scale else samples))
     low, high = np.average(ends, axis=0, weights=weights).astype(np.float32)
     # What lies beyond the ends keeps some of its relief, but never passes infinity.
     share = np.clip((own - low) / (high - low), -0.05, 1.25)
@@ -54,17 +57,3 @@ def _ends(samples: np.ndarray) -> tuple[float, float]:
 def _has_relief(samples: np.ndarray) -> bool:
     low, high = _ends(samples)
     return high - low > 1e-4 * max(abs(low), abs(high))
-
-
-def _aligned(other: np.ndarray, own: np.ndarray) -> np.ndarray:
-    """`other` with the scale and offset that bring it to `own`, going by the samples that fit best."""
-    fitting = known = np.isfinite(other + own)
-    aligned = own
-    for _ in range(4):
-        if not (_has_relief(other[fitting]) and _has_relief(own[fitting])):
-            break
-        # The ratio of spreads, unlike a regression slope, is not shrunk by motion.
-        aligned = (other - other[fitting].mean()) * own[fitting].std() / other[fitting].std() + own[fitting].mean()
-        error = np.abs(aligned - own)
-        fitting = error <= 2.5 * np.median(error[known])
-    return aligned

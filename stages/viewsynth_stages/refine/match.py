@@ -8,6 +8,7 @@ import numpy as np
 from viewsynth import Frame, View, parameter
 
 from ..built_in import BuiltIn
+from ..filters.fit import scale_and_offset
 from ..geometry.cameras import parallax
 from ..match.occlusion import refilled
 from ..match.pairs import lead_over, nearest
@@ -112,12 +113,6 @@ def _searched(
 
 def _rescaled(relative: np.ndarray, matched: np.ndarray, confirmed: np.ndarray) -> np.ndarray:
     """Relative depth, with the scale and offset that fit most of the matches."""
-    own, wanted = nearest(relative, matched.shape[::-1])[confirmed].astype(float), matched[confirmed]
-    close = np.ones(len(own), bool)
-    scale, offset = 1.0, 0.0
-    for _ in range(4 if len(own) else 0):
-        scale = wanted[close].std() / own[close].std() if own[close].std() else 0
-        offset = wanted[close].mean() - scale * own[close].mean()
-        error = np.abs(scale * own + offset - wanted)
-        close = error <= 2 * np.median(error)
+    own = nearest(relative, matched.shape[::-1])[confirmed].astype(float)
+    scale, offset = scale_and_offset(own, matched[confirmed], outlier=2)
     return relative * np.float32(scale) + np.float32(offset)
