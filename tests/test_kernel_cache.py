@@ -79,6 +79,36 @@ def test_a_damaged_file_is_compiled_again(install, tmp_path):
     assert install()(5) == 7
 
 
+def test_a_block_of_zeros_in_the_machine_code_is_compiled_again(install, tmp_path):
+    """As a power cut leaves it. The file still unpickles."""
+    install()(5)
+    (file,) = tmp_path.glob("cache/*/*outer*")
+    whole = file.read_bytes()
+    start = len(whole) // 8
+    file.write_bytes(whole[:start] + bytes(1024) + whole[start + 1024 :])
+    outer = install()
+    assert outer(5) == 7 and outer.stats.cache_misses
+    outer = install()
+    assert outer(5) == 7 and not outer.stats.cache_misses, "the file was mended"
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda patch: patch.delattr("numba.core.caching.CompileResultCacheImpl"),
+        lambda patch: patch.delattr("numba.core.codegen.JITCodeLibrary"),
+        lambda patch: patch.setattr(numba.core.caching.Cache, "_index_key", lambda self, a, b, c=None: (a, c)),
+    ],
+)
+def test_numbas_own_cache_serves_when_its_private_classes_change(install, tmp_path, monkeypatch, change):
+    for module in "cache", "compiler":
+        monkeypatch.delitem(sys.modules, f"viewsynth.kernels.{module}", raising=False)
+    change(monkeypatch)
+    assert install()(5) == 7 and list(tmp_path.glob("cache/*/*outer*.nbi"))
+    outer = install()
+    assert outer(5) == 7 and outer.stats.cache_hits
+
+
 def test_a_kernel_that_another_is_compiling_is_waited_for_and_loaded(install, tmp_path):
     install()(5)
     (file,) = tmp_path.glob("cache/*/*outer*")

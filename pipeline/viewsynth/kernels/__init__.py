@@ -20,17 +20,23 @@ def kernel(function: Callable[..., R]) -> Callable[..., R]:
     """Compile a function on arrays with numba: free of the interpreter lock, and cached on disk where possible."""
     import numba
 
-    from .cache import Kernel
-    from .compiler import compiler_for
-
     if numba.config.DISABLE_JIT:
         return function
-    options = {"nopython": True, "nogil": True, "fastmath": _FAST_MATH, "error_model": "numpy"}
-    # No kernel is called from C, and a wrapper for that takes time to compile.
-    options |= {"no_cfunc_wrapper": True}
-    compiled = Kernel(function, targetoptions=options, pipeline_class=compiler_for(function))
-    compiled.listeners = compile_listeners
-    compiled.enable_caching()
+    options: dict[str, Any] = {"nopython": True, "nogil": True, "fastmath": _FAST_MATH, "error_model": "numpy"}
+    try:
+        from .cache import Kernel
+        from .compiler import compiler_for
+
+        # No kernel is called from C, and a wrapper for that takes time to compile.
+        target_options = options | {"no_cfunc_wrapper": True}
+        compiled = Kernel(function, targetoptions=target_options, pipeline_class=compiler_for(function))
+        compiled.listeners = compile_listeners
+        compiled.enable_caching()
+    except (ImportError, AttributeError, TypeError):  # this release of numba has other insides
+        try:
+            compiled = numba.jit(function, cache=True, **options)
+        except RuntimeError:  # no folder can be written
+            compiled = numba.jit(function, **options)
     return cast(Callable[..., R], compiled)
 
 

@@ -2,6 +2,9 @@
 
 Numba's own cache notices a change only in a kernel's own file, and its index can pair a signature with the wrong code
 when two processes write together, or one is ended. Here each variant is one file, named for all that went into it.
+
+This stands on classes that numba keeps private. If they are not as expected, importing it or making a `Kernel` raises
+ImportError, AttributeError or TypeError, and numba's own cache serves.
 """
 
 import hashlib
@@ -21,7 +24,7 @@ from typing import Any
 import numba
 import numpy as np
 from numba.core import serialize
-from numba.core.caching import CompileResultCacheImpl, FunctionCache
+from numba.core.caching import CompileResultCacheImpl, FunctionCache, IndexDataCacheFile
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import CPUDispatcher
 
@@ -29,6 +32,19 @@ from ..file_lock import try_lock
 
 _PATIENCE = 60  # seconds to wait for another process, which may have been suspended
 _LIBRARIES = {"numpy", "numba", "llvmlite", *sys.stdlib_module_names}  # numba has its own versions of their functions
+_DIGEST_BYTES = hashlib.sha256().digest_size
+
+
+def _check_method(owner: type, name: str, parameters: int) -> None:
+    """A method that has changed would otherwise fail only in the middle of a run."""
+    if len(inspect.signature(getattr(owner, name)).parameters) != 1 + parameters:
+        raise TypeError(f"numba has changed {owner.__name__}.{name}")
+
+
+_check_method(CPUDispatcher, "compile", 1)
+_check_method(FunctionCache, "_index_key", 2)
+_check_method(IndexDataCacheFile, "load", 1)
+_check_method(IndexDataCacheFile, "save", 2)
 
 
 class Kernel(CPUDispatcher):
@@ -71,6 +87,8 @@ class _Cache(FunctionCache):
 
     def __init__(self, kernel: Kernel) -> None:
         super().__init__(kernel.py_func)
+        if not isinstance(vars(self).get("_cache_file"), IndexDataCacheFile):
+            raise TypeError("numba keeps its index elsewhere")
         self.kernel, self._cache_file = kernel, self  # in place of the index: `load`, `save` and `flush`
         self.source = self._impl.locator.get_source_stamp()
         self.is_writable = type(self._impl.locator) not in _READ_ONLY
@@ -105,17 +123,21 @@ class _Cache(FunctionCache):
 
     def load(self, key: Any) -> Any:
         for path in self._copies(self._path(key)):
-            with suppress(OSError, EOFError, pickle.UnpicklingError):  # absent or damaged, so it is compiled
-                saved_key, data = pickle.loads(path.read_bytes())
-                if saved_key == key:
-                    return data
+            with suppress(OSError):
+                saved = memoryview(path.read_bytes())
+                digest, content = saved[:_DIGEST_BYTES], saved[_DIGEST_BYTES:]
+                if hashlib.sha256(content).digest() == digest:  # damaged machine code would crash every run
+                    saved_key, data = pickle.loads(content)
+                    if saved_key == key:
+                        return data
         return None
 
     def save(self, key: Any, data: Any) -> None:
         path = self._path(key)
         partial = path.with_suffix(f".{uuid.uuid4().hex[:8]}")
+        content = serialize.dumps((key, data))
         try:
-            partial.write_bytes(serialize.dumps((key, data)))
+            partial.write_bytes(hashlib.sha256(content).digest() + content)
             partial.replace(path)
         except OSError:  # a full disk need not end the run
             with suppress(OSError):
