@@ -150,23 +150,10 @@ def test_a_hole_in_the_middle_is_named(tmp_path, name, codec):
     assert any(name in text and "damaged" in text for text in complaints(path))
 
 
-@pytest.mark.parametrize(
-    ("name", "codec", "options"),
-    [
-        ("a.h264", "libx264", {"bf": "0"}),
-        ("a.h264", "libx264", {"x264-params": "bframes=3:b-adapt=0:scenecut=0:interlaced=1"}),
-        ("a.hevc", "libx265", {"x265-params": "log-level=none:scenecut=0"}),
-        ("a.m2v", "mpeg2video", {"bf": "2", "sc_threshold": "1000000000"}),
-    ],
-)
-def test_a_bare_stream_that_has_lost_whole_frames_is_named(tmp_path, name, codec, options):
-    """It is long enough for the pictures' numbers to wrap round."""
-    path = make_video(tmp_path / name, [np.roll(RAMP, n, 1) for n in range(80)], codec, options=options)
-    assert not [text for text in complaints(path) if "interlaced" not in text]
-    with av.open(path) as container:
-        packets = [bytes(packet) for packet in container.demux(video=0)]
-    path.write_bytes(b"".join(packets[:39] + packets[42:]))
-    assert any(name in text and "damaged" in text for text in complaints(path))
+@pytest.mark.parametrize(("name", "codec"), [("a.h264", "libx264"), ("a.hevc", "libx265"), ("a.m2v", "mpeg2video")])
+def test_a_bare_stream_is_said_to_be_unchecked(tmp_path, name, codec):
+    (notice,) = complaints(make_video(tmp_path / name, [np.roll(RAMP, n, 1) for n in range(5)], codec))
+    assert name in notice and "cannot be checked" in notice
 
 
 def test_a_hole_in_a_gif_is_named(tmp_path):

@@ -59,6 +59,8 @@ class VideoClip(Clip):
             if self._index.harm:
                 self.is_damaged = True
                 self.notices.append(f"{shown(path)} {self._index.harm}. If you can, copy or export it again.")
+            elif self._container.format.name in damage.BARE and self.frames > 1:
+                self.notices.append(f"{shown(path)} is a bare stream, so it cannot be checked for lost frames.")
             self._describe(self._frame(0), isinstance(spec, DepthSpec))
             opened.pop_all()
 

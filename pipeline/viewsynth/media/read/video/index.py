@@ -10,7 +10,6 @@ import numpy as np
 from ....errors import InputError
 from ...paths import shown
 from . import damage
-from .picture_order import PictureOrder
 
 
 class VideoIndex:
@@ -20,7 +19,6 @@ class VideoIndex:
         """Read every packet's timestamp, which is quick beside decoding and the only count that can be trusted."""
         self._file, self._container, self._stream = file, opened, stream
         container, codec = opened.format.name, stream.codec_context.codec.canonical_name
-        order = PictureOrder(codec) if container in damage.BARE else None
         stamps: list[Any] = []
         keys: list[Any] = []
         broken: list[int] = []
@@ -34,8 +32,6 @@ class VideoIndex:
                     keys.append(packet.pts)
                 if packet.size and keys and _is_shown(packet, codec):
                     stamps.append(packet.pts)
-                    if order:
-                        order.add(bytes(packet))
         except av.FFmpegError as error:
             raise InputError(f"{shown(path)}: it is damaged after frame {len(stamps)}. Replace it.") from error
         if not stamps or not last or damage.is_shorter_than_stated(self._file, container, stream):
@@ -50,8 +46,6 @@ class VideoIndex:
         self._tick = Fraction(str(stream.time_base))
         self._find_rate()
         self.has_own_zero = self.is_timed and container not in damage.BROADCAST
-        if order and (fault := order.first_fault()) is not None:
-            broken.append(fault)
         self.harm = self._harm(broken, (last.pos or 0) + last.size, damage.complaint(log, container))
 
     def _harm(self, broken: list[int], end_of_frames: int, complaint: str | None) -> str | None:
