@@ -1,6 +1,7 @@
 """Imports point down, towards the ground floor, and the stages are a plug-in like any other."""
 
 import ast
+import re
 from graphlib import TopologicalSorter
 from importlib.util import resolve_name
 from pathlib import Path
@@ -69,3 +70,10 @@ def test_no_modules_import_one_another_in_a_circle(root):
         needs[module_of(file)].update([part for part in (tuple(name), tuple(name[:-1])) if part in modules][:1])
     assert sum(map(len, needs.values())) > 20
     TopologicalSorter(needs).prepare()  # raises CycleError, which lists the circle
+
+
+def test_no_scripts_of_the_preview_import_one_another_in_a_circle():
+    scripts = (ROOT / "pipeline/viewsynth/preview/static").glob("*.js")
+    needs = {file.name: re.findall(r"""["']\./(\w+\.js)["']""", file.read_text(encoding="utf-8")) for file in scripts}
+    assert sum(map(len, needs.values())) > 20
+    TopologicalSorter(needs).prepare()

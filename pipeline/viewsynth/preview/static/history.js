@@ -1,7 +1,7 @@
 // Undo and redo, and keeping the edits and their history in the browser, so that a reload loses nothing.
 
 import { byId } from "./dom.js";
-import { refresh } from "./refresh.js";
+import { onRefresh, refresh } from "./refresh.js";
 import { UNEDITED, edits, frameCount, onChange, restoreEdits, state } from "./state.js";
 
 const MOST_STEPS = 200;
@@ -14,7 +14,7 @@ const storageKey = () => `viewsynth-preview-${state.scene.id}`;
 const isRecorded = () => JSON.stringify(edits()) === steps[at];
 
 /** What has changed since the last step becomes one. A whole drag is one step, however often it pauses. */
-export function record() {
+function record() {
   if (!isPressed) addStep();
   save();
 }
@@ -85,4 +85,5 @@ export function setUpHistory() {
     });
   }
   onChange(update);
+  onRefresh(record);
 }

@@ -1,6 +1,5 @@
 // When to ask for which picture: quick ones, one at a time, while something moves, and the full one once it rests.
 
-import { record } from "./history.js";
 import { askJson, askPicture } from "./server.js";
 import { changed, request, state } from "./state.js";
 import { showError, showProgress, showStatus } from "./status.js";
@@ -18,6 +17,10 @@ let quickAsked = -1;
 let quickLoop = null;
 let timer;
 let isHeld = false;
+const listeners = [];
+
+/** Hear of each change that has come to rest. */
+export const onRefresh = (listener) => listeners.push(listener);
 
 /** A picture never replaces a newer one, or a better one of the same change. */
 const rank = (change, quality) => QUALITIES.length * change + QUALITIES.indexOf(quality);
@@ -36,7 +39,7 @@ export async function refreshFirst() {
 
 /** After a click or a release. */
 export function refresh() {
-  record();
+  for (const listener of listeners) listener();
   if (isHeld) return refreshQuickly();
   begin();
   timer = setTimeout(askQuick, QUICK_AFTER);
