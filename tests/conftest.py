@@ -17,7 +17,7 @@ settings.load_profile("seeded")
 @pytest.fixture(scope="session")
 def real_data():
     """The folder of real pictures and camera files, which are licensed for research and so not in the repository."""
-    folder = Path(os.environ.get("VIEWSYNTH_DATA", Path(__file__).resolve().parents[2] / "shared" / "data"))
-    if not folder.is_dir():
+    folder = os.environ.get("VIEWSYNTH_DATA")
+    if not folder or not Path(folder).is_dir():
         pytest.skip("the research data sets are absent; set VIEWSYNTH_DATA to their folder")
-    return folder
+    return Path(folder)
