@@ -8,7 +8,7 @@ from typing import Literal, Self, cast
 
 import numpy as np
 
-from .errors import InputError
+from .errors import InputError, either, setting
 from .limits import MAX_PIXELS, MAX_SIDE
 
 _ROTATION_TOLERANCE = 2e-2  # calibration files print few digits; anything worse is not a rotation
@@ -183,8 +183,9 @@ def _checked_size(size: tuple[int, int]) -> tuple[int, int]:
     except (TypeError, ValueError, OverflowError):
         raise InputError(f"size is {size!r}. Give (width, height); for a picture that is shape[1::-1].") from None
     if not (1 <= width <= MAX_SIDE and 1 <= height <= MAX_SIDE and width * height <= MAX_PIXELS):
+        what = either("size", f"{setting('--size')}: a view of")
         raise InputError(
-            f"size {width}x{height} is out of bounds. Give 1 to {MAX_SIDE} pixels a side, and {MAX_PIXELS} in all."
+            f"{what} {width}x{height} is out of bounds. Give 1 to {MAX_SIDE} pixels a side, and {MAX_PIXELS} in all."
         )
     return width, height
 

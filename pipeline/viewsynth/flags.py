@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 
 import click
 
-from .errors import InputError, is_url
+from .errors import InputError, is_url, setting
 from .limits import MAX_CAMERAS
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -211,11 +211,13 @@ def input_document(flags: dict[str, Any]) -> dict[str, Any]:
     reading = {"stream": flags.pop("color_stream"), "deinterlace": flags.pop("deinterlace")}
     reading = {key: value for key, value in reading.items() if value is not None}
     if color is None:
-        raise InputError("there is no colour to render. Give --color clip.mp4.")
+        raise InputError(f"there is no colour to render. Give {setting('--color', 'clip.mp4')}.")
     if path and packing and not packing.startswith("depth"):
-        raise InputError(f"{color}: the depth of a stereo source is found from its eyes. Remove --depth.")
+        raise InputError(f"{color}: the depth of a stereo source is found from its eyes. Remove {setting('--depth')}.")
     if path and packing:
-        raise InputError(f"{color}: its depth cannot be both in --depth and --packed with it. Remove one.")
+        raise InputError(
+            f"{color}: its depth cannot be both in {setting('--depth')} and {setting('--packed')} with it. Remove one."
+        )
     if "scale" in depth:
         depth.setdefault("encoding", "metric")
     depth |= _given(path=path and str(path))
@@ -228,11 +230,16 @@ def _depth_model(flags: dict[str, Any]) -> str | None:
     if (model := flags.pop("depth_model")) is None:
         return None
     for name in _given(depth=flags["depth"], packed=flags["packed"]):
-        raise InputError(f"--{name} and --depth-model are two ways to get depth. Remove one.")
-    for name in _given(**{name: flags[name] for name in _DEPTH_FLAGS}):
-        mend = "Give --set depth.model.larger=farther, or nearer." if name == "invert" else "Remove it."
         raise InputError(
-            f"--{name.replace('_', '-')} describes a depth file, and has no meaning with --depth-model. {mend}"
+            f"{setting('--' + name)} and {setting('--depth-model')} are two ways to get depth. Remove one."
+        )
+    for name in _given(**{name: flags[name] for name in _DEPTH_FLAGS}):
+        mend = (
+            f"Give {setting('--set', 'depth.model.larger=farther')}, or nearer." if name == "invert" else "Remove it."
+        )
+        raise InputError(
+            f"{setting('--' + name.replace('_', '-'))} describes a depth file, and has no meaning with "
+            f"{setting('--depth-model')}. {mend}"
         )
     return str(model)
 
@@ -260,16 +267,18 @@ def _targets(flags: dict[str, Any]) -> tuple[list[dict[str, Any]] | None, dict[s
     kinds = _given(**{name: flags.pop(name) for name in ("stereo", "sweep", "quilt", "rgbd")}) or {"stereo": "sbs"}
     keys = _given(**{name: flags.pop(name) for name in ("divergence", "convergence", "size", "eyes", "period")})
     if len(kinds) > 1:
-        raise InputError(f"--{' and --'.join(kinds)} are different outputs. Give one, or write a job with several.")
+        given = " and ".join(setting(f"--{kind}") for kind in kinds)
+        raise InputError(f"{given} are different outputs. Give one, or write a job with several.")
     ((kind, value),) = kinds.items()
     is_swapped = flags.pop("swap_eyes")
     if is_swapped and kind != "stereo":
         raise InputError(
-            f"--swap-eyes has no meaning with --{kind}. For a source with its right eye first, give --invert."
+            f"{setting('--swap-eyes')} has no meaning with {setting('--' + kind)}. For a source with its right eye "
+            f"first, give {setting('--invert')}."
         )
     for name in keys:
         if kind == "rgbd" or {"eyes": "stereo", "period": "sweep"}.get(name, kind) != kind:
-            raise InputError(f"--{name} has no meaning with --{kind}. Remove it.")
+            raise InputError(f"{setting('--' + name)} has no meaning with {setting('--' + kind)}. Remove it.")
     if kind == "rgbd":
         return None, {"layout": "rgbd"}
     if kind == "stereo":
@@ -287,9 +296,13 @@ def _quilt(text: str) -> tuple[int, int, list[int] | None]:
         return _QUILTS[text.lower()]
     columns, _, rows = text.lower().partition("x")
     if not (columns.isdecimal() and rows.isdecimal()):
-        raise InputError(f"--quilt {text} is not a quilt. Give portrait, go, or columns and rows such as 8x6.")
+        raise InputError(
+            f"{setting('--quilt', text)} is not a quilt. Give portrait, go, or columns and rows such as 8x6."
+        )
     if not 2 <= int(columns) * int(rows) <= MAX_CAMERAS:
-        raise InputError(f"--quilt {text} has too few or too many views. Give 2 to {MAX_CAMERAS} in all, such as 8x6.")
+        raise InputError(
+            f"{setting('--quilt', text)} has too few or too many views. Give 2 to {MAX_CAMERAS} in all, such as 8x6."
+        )
     return int(columns), int(rows), None
 
 
@@ -298,7 +311,7 @@ def _output(flags: dict[str, Any]) -> dict[str, Any]:
     for option in flags.pop("options"):
         key, equals, options[key] = option.partition("=")
         if not equals:
-            raise InputError(f"--option {option} has no value. Give KEY=VALUE, as in preset=slow.")
+            raise InputError(f"{setting('--option', option)} has no value. Give KEY=VALUE, as in preset=slow.")
     keys = {name: flags.pop(name) for name in ("codec", "quality", "lossless", "pixel_format")}
     silence = {"audio": False} if flags.pop("no_audio") else {}
     return _given(path=str(flags.pop("output")), **keys, options=options or None) | silence

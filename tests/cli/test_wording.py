@@ -1,7 +1,9 @@
 """What `render` says: errors in its own flags, a short ending, and help under headings."""
 
+import pickle
 import re
 import shlex
+import shutil
 from pathlib import Path
 
 import cv2
@@ -9,10 +11,16 @@ import numpy as np
 import pytest
 from click.testing import CliRunner
 
+import viewsynth
 from viewsynth import InputError
-from viewsynth.api.wording import Wording
+from viewsynth.api.wording import FlagWording, KeywordWording
 from viewsynth.cli import commands
 from viewsynth.cli.render import render
+from viewsynth.errors import either, setting
+from viewsynth.job.document import located
+from viewsynth.job.model import JobSpec
+from viewsynth.media.pack.keys import OutputSpec
+from viewsynth.media.read.keys import ColorSpec, DepthSpec, InputSpec
 
 USUAL = "--color c.png --depth d.png -o out.png --preset fast"
 
@@ -38,11 +46,11 @@ def invoke(flags):
         ("--sweep swing --period 0", r"^--period: 0"),
         ("--preset fsat", r"^--preset: there is no preset 'fsat'"),
         ("--near 1", r"^--near and --far go together"),
-        ("--encoding inverse", r"^inverse depth needs --near and --far. .* use --encoding relative"),
+        ("--encoding inverse", r"^inverse depth needs --near and --far. .* set --encoding relative"),
         ("--encoding relative --scale 2", r"^--scale is for --encoding metric or hue\."),
         (
             "--depth pixel_format.png",
-            r"^pixel_format.png: .* Use --encoding metric \(with --scale 0.001 for millimetres\) or relative, or give",
+            r"^pixel_format.png: .* Set --encoding metric \(with --scale 0.001 for millimetres\) or relative, or give",
         ),
         ("--color c%d.png --depth d%d.png -o out.mp4", r"add --shortest\.$"),
         ("--lossless --quality 3", r"^--lossless and --quality contradict"),
@@ -71,21 +79,59 @@ def test_a_key_with_no_flag_is_offered_as_a_set_that_works():
 
 
 @pytest.mark.parametrize(
-    ("message", "reworded"),
+    ("mark", "as_key", "as_flag", "as_keyword"),
     [
-        ("view: d.mkv: to choose another, set stream.", "d.mkv: to choose another, use --depth-stream."),
-        ("view: c.mkv: to choose another, set stream.", "c.mkv: to choose another, use --color-stream."),
-        ("view: c.mkv is odd. Set deinterlace: false.", "c.mkv is odd. Use --no-deinterlace."),
-        ("view: d.mkv is odd. Add bits: 8.", "d.mkv is odd. Add --set inputs.view.depth.bits=8."),
-        ("view: d.mkv is odd. Add its rate.", "d.mkv is odd. Add --depth-rate."),
-        ("out.gif: too fast. Set rate.", "out.gif: too fast. Use --rate."),
-        ("the frame rate is far from the size of the range: it is near.", None),
-        ("--set inputs.view.depth.near=x: inputs.view.depth.near: 'x' does not fit here.", None),
+        (setting("depth.encoding", "metric"), "encoding: metric", "--encoding metric", "encoding='metric'"),
+        (setting("depth.stream"), "stream", "--depth-stream", "depth_stream"),
+        (setting("depth.invert"), "invert", "--invert", "invert=True"),
+        (setting("color.deinterlace", False), "deinterlace: false", "--no-deinterlace", "deinterlace=False"),
+        (setting("length", "shortest"), "length: shortest", "--shortest", "shortest=True"),
+        (setting("output.options"), "options", "--option", "options"),
+        (setting("--packed", "sbs"), "--packed sbs", "--packed sbs", "packed='sbs'"),
+        (
+            setting("color.rate", 25),
+            "rate: 25",
+            "--set inputs.view.color.rate=25",
+            "overrides=['inputs.view.color.rate=25']",
+        ),
+        (either("a", f"b {setting('input.packing')}"), "a", "b --packed", "b packed"),
     ],
 )
-def test_any_message_is_reworded_and_ordinary_words_are_left(message, reworded):
-    in_flags = Wording(render, {"color": "c.mkv", "depth": "d.mkv", "output": "out.gif"})
-    assert in_flags(message) == (reworded or message)
+def test_a_mark_is_spelt_for_each_reader_after_wrapping_and_pickling(mark, as_key, as_flag, as_keyword):
+    with pytest.raises(InputError) as caught, located("here"):
+        raise pickle.loads(pickle.dumps(InputError(f"Use {mark}.")))
+    assert caught.value.args == (f"here: Use {as_key}.",)
+    for wording, spelt in (FlagWording(), as_flag), (KeywordWording(), as_keyword):
+        assert wording(caught.value.marked) == f"here: Use {spelt}."
+
+
+def test_every_marked_setting_exists():
+    models = {"": JobSpec, "input": InputSpec, "color": ColorSpec, "depth": DepthSpec, "output": OutputSpec}
+    source = "".join(file.read_text(encoding="utf-8") for file in Path(viewsynth.__file__).parent.rglob("*.py"))
+    keys = set(re.findall(r"""[^.]setting\(["']([\w.-]*\w)["']""", source))
+    assert len(keys) > 30
+    for key in keys:
+        part, _, name = key.rpartition(".")
+        assert name in models[part].model_fields or any(key in flag.opts for flag in render.params), key
+
+
+@pytest.mark.parametrize("name", ["beach (left_eye).mp4", "encoding: metric.png", "--near.mp4", "'view'.png"])
+def test_a_files_name_is_left_whole(name):
+    assert name in str(invoke(shlex.quote(f"--color={name}")).exception)
+    with pytest.raises(InputError, match=re.escape(name)):
+        viewsynth.render(name, "d.png")
+
+
+def test_a_batchs_failures_and_notices_are_spelt_too():
+    for folder, name in ("colors", "c.png"), ("depths", "pixel_format.png"):
+        Path(folder).mkdir()
+        shutil.copy(name, f"{folder}/a.png")
+    batch = "--color colors --depth depths -o {name}.png"
+    assert re.search(r"a: depths.a.png: .* Set --encoding metric", str(invoke(batch).exception))
+    with pytest.raises(InputError, match="Set encoding='metric'"):
+        viewsynth.render("colors", "depths", output="{name}.png")
+    cv2.imwrite("depths/a.png", cv2.applyColorMap(cv2.imread("d.png"), cv2.COLORMAP_INFERNO))
+    assert re.search(r"note: depths.a.png .* set --invert\.", invoke(batch).stderr)
 
 
 def test_a_run_ends_with_two_lines_and_verbose_adds_the_stages_that_worked():

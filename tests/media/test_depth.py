@@ -12,6 +12,7 @@ from hypothesis.extra.numpy import arrays
 
 from media_kit import make_video, noise, number_in, numbered, open_input, save, view_of
 from viewsynth import Camera, InputError
+from viewsynth.errors import in_job_words
 from viewsynth.media.exr import encode_exr
 from viewsynth.media.look_up import look_up
 from viewsynth.media.read.depth.values import robust_range
@@ -249,7 +250,7 @@ def test_depth_that_starts_later_is_paired_by_time(tmp_path):
     make_video(tmp_path / "c.mp4", numbered(10))
     make_video(tmp_path / "d.mkv", numbered(13)[3:], times=[Fraction(n, 25) for n in range(3, 13)])
     depth = {"path": "d.mkv", "encoding": "metric"}
-    assert "pair: time" in open_input(tmp_path, "c.mp4", depth).notices[0]
+    assert "pair: time" in in_job_words(open_input(tmp_path, "c.mp4", depth).notices[0])
     with pytest.raises(InputError, match=r"colour runs from 0\.000 to 0\.360 s, and depth from 0\.120"):
         open_input(tmp_path, "c.mp4", depth, pair="time")
     source = open_input(tmp_path, "c.mp4", depth, "shortest", pair="time")

@@ -6,6 +6,7 @@ import pytest
 
 from media_kit import make_video, number_in, numbered, open_input, save, view_of
 from viewsynth import InputError
+from viewsynth.errors import in_job_words
 from viewsynth.media.read.timing.in_step import check_in_step
 
 FRAMES = numbered(40, (16, 16))
@@ -99,7 +100,7 @@ def test_a_wrong_rate_from_an_estimator_is_paired_in_order_and_time_is_not_advis
     video(tmp_path / "c.mp4", range(12))
     video(tmp_path / "d.mp4", range(12), 24)
     assert pairs(tmp_path, "c.mp4", "d.mp4") == alike(range(12))
-    assert "pair: time" not in "".join(open_input(tmp_path, "c.mp4", "d.mp4").notices)
+    assert "pair: time" not in in_job_words("".join(open_input(tmp_path, "c.mp4", "d.mp4").notices))
 
 
 def test_another_rate_and_another_duration_is_refused_even_when_stopping_at_the_shorter(tmp_path):

@@ -9,6 +9,7 @@ from PIL import Image
 
 from media_kit import make_video, noise, number_in, numbered, open_input, view_of
 from viewsynth import InputError
+from viewsynth.errors import in_job_words
 
 COLOR = np.dstack([noise(48, 64, peak=60) + level for level in (150, 60, 20)]).astype(np.uint8)
 RAMP = np.tile(np.linspace(50, 200, 64).astype(np.uint8), (48, 1))
@@ -55,7 +56,7 @@ def test_colour_and_depth_are_found_in_any_order(tmp_path, streams):
     path = recording(tmp_path / "a.mkv", *streams)
     source = open_input(tmp_path, path, {"path": path, "encoding": "metric", "scale": 0.001})
     assert is_the_color(view_of(source)) and (view_of(source, 2).depth == 0.5).all()
-    assert sum("s stream." in notice for notice in source.notices) == 2
+    assert sum("s stream." in in_job_words(notice) for notice in source.notices) == 2
 
 
 def test_untitled_grey_yuv_is_the_depth(tmp_path):

@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 
 from media_kit import copy, load, noise, open_input, plan, save, view, view_of, write
 from viewsynth import Camera, ColorFormat, Frame, InputError, Picture, Sensor
+from viewsynth.errors import in_job_words
 
 DEPTH = np.array([[0.1, 0.28, 1], [np.nan, 0, 0.5]], np.float32)
 
@@ -77,7 +78,7 @@ def test_depth_as_floats_is_z(tmp_path, suffix):
 def test_depth_as_levels(tmp_path, keys, levels):
     outputs = write(tmp_path, {"path": "d.png", "data": "depth"} | keys, view("a", noise(2, 3), depth=DEPTH))
     assert load(tmp_path / "d.png").ravel().tolist() == levels
-    assert f"encoding: {keys.get('encoding', 'inverse')}" in outputs.notices[0]
+    assert f"encoding: {keys.get('encoding', 'inverse')}" in in_job_words(outputs.notices[0])
 
 
 def test_holes_as_a_picture_and_as_raw_yuv(tmp_path):

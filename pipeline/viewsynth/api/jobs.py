@@ -1,12 +1,13 @@
 """`viewsynth.run` and `viewsynth.frames`: jobs from Python."""
 
 import warnings
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from ..engine.plan import Plan
 from ..engine.stream import Timings, all_cores, stream
+from ..errors import Wording, in_job_words
 from ..execute.batch import execute_batch
 from ..execute.peak_memory import check_memory, spare_processes
 from ..execute.runner import execute
@@ -38,13 +39,13 @@ def run(
     return written(job_of(job, overrides, registry), settings)
 
 
-def written(job: Job, settings: Settings, reword: Callable[[str], str] = str) -> list[Path]:
-    """Run a job or a batch. Notices, and the causes of a batch's failures, go through `reword`."""
+def written(job: Job, settings: Settings, reword: Wording = in_job_words) -> list[Path]:
+    """Run a job or a batch. Notices go through `reword`."""
     report = Report(notify=lambda notice: warnings.warn(reword(notice), stacklevel=2), advance=lambda _: None)
     if is_batch(job):
         batch = Batch(job)
         outcome = execute_batch(batch, settings, report)
-        outcome.raise_failures(reword)
+        outcome.raise_failures()
         done = outcome.skipped | outcome.written
         return [path for name in batch.names for path in done[name]]
     with Plan(job, settings.threads) as plan:
@@ -65,6 +66,6 @@ def frames(
     with Plan(job_of(job, overrides, registry), settings.threads) as plan:
         span = plan.span(settings.frames)
         for notice in *plan.notices, *check_memory(plan, span, settings):
-            warnings.warn(notice, stacklevel=2)
+            warnings.warn(in_job_words(notice), stacklevel=2)
         spare = spare_processes(plan, span, settings)
         yield from stream(plan, span, settings.threads or all_cores(), Timings(), lambda frame: frame, spare)

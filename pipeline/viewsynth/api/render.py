@@ -19,7 +19,7 @@ from ..engine.stream import Timings, all_cores, stream
 from ..errors import InputError, suggestion
 from ..execute.peak_memory import check_memory, spare_processes
 from ..execute.settings import Settings
-from ..flags import render_document, render_options
+from ..flags import render_document
 from ..frame import Frame
 from ..media.pack.content import Content
 from ..media.read.formats.held import Arrays, holds_frames
@@ -28,7 +28,7 @@ from ..media.write.tracks import groups_of_views
 from ..stage import Stage
 from .arguments import job_of, registry_of, settings_of
 from .jobs import written
-from .wording import KeywordWording
+from .wording import COMMAND, KeywordWording
 
 _FOR_FILES = ("codec", "quality", "options", "resume", "workers", "scheduler", "chunk")
 _NO_FILE = "the result.png"  # the output that is planned, and never written
@@ -58,10 +58,7 @@ def render(
     if "output" not in options and (given := [name for name in _FOR_FILES if (options | running).get(name)]):
         raise InputError(f"{given[0]} is for writing a file. Remove it, or add one, as in output='out.mp4'.")
     color, depth = _unzipped(color, depth)
-    paths = {
-        name: given for name, given in (("color", color), ("depth", depth)) if isinstance(given, str | os.PathLike)
-    }
-    reword = KeywordWording(_command(), options | paths)
+    reword = KeywordWording()
     with reword.errors(), ExitStack() as opened:
         document, registry = _document(color, depth, options), registry_of(plugins)
         settings = settings_of(registry, frames, threads=threads, **running)
@@ -143,14 +140,9 @@ def _document(color: Any, depth: Any, options: dict[str, Any]) -> dict[str, Any]
     return document | {"inputs": with_arrays(document["inputs"])} | ({} if own_chain is None else {"chain": own_chain})
 
 
-def _command() -> click.Command:
-    return click.command("render")(render_options(lambda: None))
-
-
 def _flags(options: Mapping[str, Any]) -> dict[str, Any]:
     """The options as the command line would have parsed them, so that both know the same ones."""
-    command = _command()
-    declared = {str(flag.name): flag for flag in command.params if isinstance(flag, click.Option)}
+    declared = {str(flag.name): flag for flag in COMMAND.params if isinstance(flag, click.Option)}
     words = []
     for name, value in options.items():
         if name not in declared:
@@ -160,7 +152,7 @@ def _flags(options: Mapping[str, Any]) -> dict[str, Any]:
             raise InputError(f"render has no option '{name}'. {mend}")
         words += _words(declared[name], value)
     try:
-        return command.make_context("render", words).params
+        return COMMAND.make_context("render", words).params
     except click.BadParameter as error:
         raise InputError(f"{error.param.name if error.param else 'an option'}: {error.message}") from None
 

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 import click
 from click.core import ParameterSource
 
-from ..api.wording import Wording
+from ..api.wording import FlagWording
 from ..errors import InputError
 from ..flags import render_document, render_options
 from .headings import CommandWithHeadings
@@ -89,11 +89,14 @@ def _session(path: Path | None, flags: dict[str, Any], overrides: Sequence[str],
     if not given:
         raise InputError("there is nothing to preview. Give a job file, or --color with --depth or --depth-model.")
     has_path = flags["output"] is not None
-    with Wording(context.command, flags).errors():
+    in_flags = FlagWording()
+    with in_flags.errors():
         document = render_document(flags | {"output": flags["output"] or Path("preview.mp4")})
         output_keys = {} if has_path else document.pop("outputs")[0]
         output_keys.pop("path", None)
-        return Session(parse_job(document, Path.cwd(), overrides, registry), registry, output_keys=output_keys)
+        return Session(
+            parse_job(document, Path.cwd(), overrides, registry), registry, output_keys=output_keys, reword=in_flags
+        )
 
 
 def _has_display() -> bool:

@@ -11,6 +11,7 @@ from typing import Any
 
 import click
 
+from ..errors import in_job_words
 from ..execute.batch import Outcome
 from ..execute.settings import Report
 from ..kernels import compile_listeners
@@ -78,7 +79,7 @@ def _bar(stack: ExitStack) -> _Show:
 
 
 def notify(notice: str) -> None:
-    print(f"note: {notice}", file=sys.stderr)  # through sys.stderr, which the bar redirects to above itself
+    print(f"note: {in_job_words(notice)}", file=sys.stderr)  # through sys.stderr, which the bar redirects above itself
 
 
 def announce_compiling() -> None:

@@ -7,7 +7,7 @@ from typing import Any
 
 import click
 
-from ..api.wording import Wording
+from ..api.wording import FlagWording
 from ..flags import render_document, render_options
 from .headings import CommandWithHeadings
 from .options import run_options
@@ -37,9 +37,9 @@ def render(print_job: bool, overrides: Sequence[str], **flags: Any) -> None:
     from ..job import job_yaml, parse_job
     from ..registry import Registry
 
-    in_flags = Wording(click.get_current_context().command, flags)
-    load = partial(parse_job, render_document(flags), Path.cwd(), overrides)
+    in_flags = FlagWording()
     with in_flags.errors():
+        load = partial(parse_job, render_document(flags), Path.cwd(), overrides)
         if print_job:
             click.echo(job_yaml(load(Registry(flags["plugins"]))).encode(), nl=False)
         else:

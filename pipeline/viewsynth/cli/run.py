@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from ..errors import Wording, in_job_words
 from .options import PATH, run_options
 
 if TYPE_CHECKING:
@@ -34,10 +35,10 @@ def run_job(
     load: "Callable[[Registry], Job]",
     plugins: Sequence[Path] = (),
     verbose: bool = False,
-    reword: Callable[[str], str] = str,
+    reword: Wording = in_job_words,
     **flags: Any,
 ) -> None:
-    """Render with a progress display, and end with a summary. Notices and a batch's failures go through `reword`."""
+    """Render with a progress display, and end with a summary. Notices go through `reword`."""
     reuse_freed_memory()
     usual_thresholds = gc.get_threshold()
     gc.set_threshold(100_000)  # until frames flow: collecting takes an eighth of the time of importing and compiling
@@ -76,7 +77,7 @@ def run_job(
         sys.exit(1)
     table = timing_table(report, [step.name for step in job.chain]) if verbose else []
     click.echo("\n".join([*table, ending]), messages)
-    outcome.raise_failures(reword)
+    outcome.raise_failures()
     gc.freeze()  # collecting numba's objects at exit would take longer than a frame
 
 

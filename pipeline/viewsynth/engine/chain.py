@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
-from ..errors import InputError
+from ..errors import InputError, either, setting
 from ..job import Job, Step
 from ..job.document import located
 from ..media.read.inputs import Input
@@ -13,26 +13,27 @@ from .steps import check_declarations
 _TARGETS_USED_UP = "needs target cameras, but an earlier stage has rendered them. Keep one warp in the chain."
 _NO_TARGETS = "needs target cameras, but the job has none. Add targets, as in targets: [{stereo: {}}]."
 _NO_HOLES = "fills the holes of a warped view, but nothing before it warps. Put warp before it."
-_WAYS_TO_DEPTH = (
-    "Give a depth map with --depth (in a job, inputs.{name}.depth), or estimate one with --depth-model "
-    "onnx-community/depth-anything-v2-small (depth_model). For a 3D film, give --packed sbs. A phone's portrait photo "
-    "(HEIC) holds its own depth, and with a second calibrated camera in a job file, depth is found by matching."
-)
 
 
-def no_depth(name: str) -> str:
-    """The end of a sentence that begins with what needs depth."""
-    return f"input '{name}' has none. {_WAYS_TO_DEPTH.format(name=name)}"
+def no_depth(who_needs: str, name: str) -> str:
+    lack = either(f"{who_needs} depth, but input '{name}' has none", "the input has no depth")
+    return (
+        f"{lack}. Give a depth map with {setting('--depth')}{either(f' (in a job, inputs.{name}.depth)')}, or estimate "
+        f"one with {setting('--depth-model', 'onnx-community/depth-anything-v2-small')}{either(' (depth_model)')}. "
+        f"For a 3D film, give {setting('--packed', 'sbs')}. A phone's portrait photo (HEIC) holds its own depth, and "
+        "with a second calibrated camera in a job file, depth is found by matching."
+    )
 
 
 def fitted_chain(job: Job, inputs: Mapping[str, Input]) -> list[Step]:
     """The steps to run. A preset drops those that have nothing to work on; any other misfit is an error."""
-    lacking: dict[Fact, str] = {"holes": _NO_HOLES}
+    lacking: dict[Fact, str] = {"holes": _NO_HOLES}  # why, or for depth, in which input
     for name, source in inputs.items():
         if source.format.model == "bayer":
-            lacking["color"] = f"needs colour, but '{name}' is a Bayer mosaic. Put demosaic.residual before it."
+            which = either(f"'{name}'", "the input")
+            lacking["color"] = f"needs colour, but {which} is a Bayer mosaic. Put demosaic.residual before it."
         if source.depth_size is None:
-            lacking["depth"] = f"needs depth, but {no_depth(name)}"
+            lacking["depth"] = name
     if not job.has_targets:
         lacking["targets"] = _NO_TARGETS
 
@@ -48,6 +49,8 @@ def fitted_chain(job: Job, inputs: Mapping[str, Input]) -> list[Step]:
         missing = [fact for fact in step.stage.needs if fact in lacking]
         if missing and step.from_preset and not job.has_targets:
             continue
+        if missing and missing[0] == "depth":
+            raise InputError(no_depth(f"{step.where} {step.name} needs", lacking["depth"]))
         if missing:
             raise InputError(f"{step.where} {step.name} {lacking[missing[0]]}")
         with located(f"{step.where} {step.name}"):
@@ -58,7 +61,11 @@ def fitted_chain(job: Job, inputs: Mapping[str, Input]) -> list[Step]:
         if renders(step):
             lacking["targets"] = _TARGETS_USED_UP
     if "targets" not in lacking:
-        raise InputError(f"{job.path or 'the job'}: it has targets, but no stage renders them. Add warp to the chain.")
+        fault = either(
+            f"{job.path or 'the job'}: it has targets, but no stage renders them",
+            f"{setting('chain')}: no stage of its chain renders the views",
+        )
+        raise InputError(f"{fault}. Add warp to the chain.")
     written: set[Fact] = {"depth" for out in job.outputs if out.data == "depth" or out.layout == "rgbd"}
     written.update("color" for out in job.outputs if out.data == "color")
     return _with_later_needs(steps, frozenset(written - lacking.keys()))

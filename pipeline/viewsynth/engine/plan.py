@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Self
 
 from ..camera import Camera
-from ..errors import InputError
+from ..errors import InputError, setting
 from ..frame import Frame
 from ..job import Job, Rig, SourceFacts, Step
 from ..job.document import located
@@ -141,8 +141,8 @@ class Plan:
             notices.append("the input has depth of its own, so the depth model is not used.")
         elif self.job.document.get("depth_model") and self.job.has_targets and len(self.inputs) > 1:
             notices.append(
-                "a depth model gives no true distances, so the views may not line up. "
-                "Without depth_model, depth is matched between them."
+                "a depth model gives no true distances, so the views may not line up. Without "
+                f"{setting('depth_model')}, depth is matched between them."
             )
         return notices
 
@@ -230,7 +230,7 @@ class Plan:
             if output.data == "depth" or output.layout == "rgbd":
                 for name, source in self.inputs.items():
                     if source.depth_size is None and "depth" not in given:
-                        raise InputError(f"{where} asks for depth, but {no_depth(name)}")
+                        raise InputError(no_depth(f"{where} asks for", name))
 
 
 def _required_files(step: Step) -> tuple[Path, ...]:

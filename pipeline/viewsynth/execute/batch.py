@@ -20,13 +20,13 @@ class Outcome:
     skipped: dict[str, list[Path]] = field(default_factory=dict)
     failed: dict[str, str] = field(default_factory=dict)
 
-    def raise_failures(self, reword: Callable[[str], str] = str) -> None:
+    def raise_failures(self) -> None:
         if self.failed:
             total = len(self.written) + len(self.skipped) + len(self.failed)
             names: dict[str, list[str]] = {}  # a wrong option fails every file alike
             for name, cause in self.failed.items():
                 names.setdefault(cause, []).append(name)
-            causes = "".join(f"\n  {', '.join(alike)}: {reword(cause)}" for cause, alike in names.items())
+            causes = "".join(f"\n  {', '.join(alike)}: {cause}" for cause, alike in names.items())
             raise InputError(f"{len(self.failed)} of {total} files failed:{causes}")
 
 
@@ -45,7 +45,7 @@ def execute_batch(
             rendered += report.rendered
         except Exception as error:  # whatever one odd file sets off must not stop the others
             is_explained = isinstance(error, InputError | OSError)
-            cause = getattr(error, "strerror", None) or str(error)
+            cause = error.marked if isinstance(error, InputError) else getattr(error, "strerror", None) or str(error)
             outcome.failed[name] = cause if is_explained else f"{type(error).__name__}: {cause}"
         on_tried(name, outcome)
     report.rendered, report.seconds = rendered, time.perf_counter() - start

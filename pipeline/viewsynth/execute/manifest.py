@@ -9,7 +9,7 @@ from typing import Any
 
 from ..bundled import bundled
 from ..engine.plan import Plan
-from ..errors import InputError
+from ..errors import InputError, setting
 from ..media.read.formats.held import Arrays
 from ..media.write.staging import sync
 from ..registry import GROUP
@@ -91,7 +91,7 @@ def read(folder: Path) -> dict[str, Any] | None:
 def check_unchanged(folder: Path, saved: dict[str, Any], now: dict[str, Any]) -> None:
     changes = [f"the job's '{key}'" for key in _differing(saved["job"], now["job"])]
     changes += _differing(saved["files"], now["files"])
-    changes += [f"--{key}" for key in ("frames", "chunk") if saved[key] != now[key]]
+    changes += [setting(f"--{key}") for key in ("frames", "chunk") if saved[key] != now[key]]
     if changes:
         raise InputError(
             f"{folder}: {changes[0]} has changed since this work was saved. "

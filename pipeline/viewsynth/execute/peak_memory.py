@@ -15,7 +15,7 @@ from ..camera import Camera
 from ..engine.chain import renders
 from ..engine.plan import Plan
 from ..engine.stream import MOST_AHEAD, all_cores
-from ..errors import InputError
+from ..errors import InputError, setting
 from ..job import Step
 from ..media.write.sink import CONTAINERS
 from ..picture import ColorFormat
@@ -95,7 +95,8 @@ def check_memory(plan: Plan, frames: range, settings: Settings, kept: int = 0) -
         return []
     needed, (most, free) = peak_bytes(plan, frames, settings), _room(settings.workers or 1)
     mend = (
-        "Use fewer or smaller views, fewer --threads or --workers, or a preset that reads fewer frames, such as fast."
+        f"Use fewer or smaller views, fewer {setting('--threads')} or {setting('--workers')}, or a preset that reads "
+        "fewer frames, such as fast."
     )
     if kept > needed:
         mend = "Most of it is the result: give the frames as an iterator, or write a file with output=."

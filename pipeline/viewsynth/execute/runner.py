@@ -5,7 +5,7 @@ from pathlib import Path
 
 from ..engine.plan import Plan
 from ..engine.stream import all_cores, deliver
-from ..errors import InputError
+from ..errors import InputError, setting
 from ..limits import ENDLESS
 from ..media.paths import is_pipe, shown, shown_output
 from .chunks import run_in_chunks
@@ -44,4 +44,7 @@ def _refuse_pipes(plan: Plan, settings: Settings) -> None:
     pipes += [shown_output(output.path) for output in plan.job.outputs if is_pipe(output.path)]
     if pipes:
         flag = next(name for name in ("resume", "workers", "scheduler", "chunk") if getattr(settings, name))
-        raise InputError(f"--{flag} needs files, and {pipes[0]} is a pipe. Give a file, or remove --{flag}.")
+        raise InputError(
+            f"{setting('--' + flag)} needs files, and {pipes[0]} is a pipe. Give a file, or remove "
+            f"{setting('--' + flag)}."
+        )

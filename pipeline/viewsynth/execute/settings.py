@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from ..engine.stream import Timings, all_cores
-from ..errors import InputError
+from ..errors import InputError, setting
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -23,9 +23,12 @@ class Settings:
     def __post_init__(self) -> None:
         for name in "threads", "workers", "chunk":
             if (value := getattr(self, name)) is not None and value < 1:
-                raise InputError(f"--{name} is {value}. Give 1 or more.")
+                raise InputError(f"{setting('--' + name)} is {value}. Give 1 or more.")
         if self.workers and self.scheduler:
-            raise InputError("--workers starts a cluster and --scheduler joins one. Give only one of them.")
+            raise InputError(
+                f"{setting('--workers')} starts a cluster and {setting('--scheduler')} joins one. Give only one of "
+                "them."
+            )
 
     @property
     def encoder_threads(self) -> int:

@@ -11,13 +11,15 @@ from typing import Any, Self, TypeVar, get_args
 from pydantic import BaseModel, ValidationError
 
 from ..camera import Camera
-from ..errors import InputError, suggestion
+from ..errors import InputError, place, suggestion
 from ..media.read.formats.held import Arrays
 from ..stage import Stage
 from .text import quoted, read_text
 from .yaml_text import MAX_NESTING, MAX_YAML_BYTES, Keys, parse_yaml
 
 M = TypeVar("M", bound=BaseModel)
+
+NO_FILE = "job"  # the name of a job that was given as data
 
 _WANTED = {  # by the first word of pydantic's name for the error
     "float": "a number",
@@ -50,7 +52,8 @@ class Document:
 
     def where(self, *keys: str | int) -> str:
         """Such as "job.yaml:14: chain[2]"."""
-        return f"{self._place(keys)}: {_spelt(keys)}" if keys else self.name
+        text = f"{self._place(keys)}: {_spelt(keys)}" if keys else self.name
+        return place(keys, text) if self._place(keys) == NO_FILE else text
 
     def _place(self, keys: Keys) -> str:
         return next((self.places[keys[:n]] for n in range(len(keys), 0, -1) if keys[:n] in self.places), self.name)
@@ -85,7 +88,7 @@ def located(where: str) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise InputError(f"{where}: {error}") from None
+        raise InputError(f"{where}: {error.marked}") from None
 
 
 def plain(value: Any, level: int = 0) -> Any:
@@ -142,7 +145,8 @@ def _keys_at(model: type[BaseModel], location: Keys) -> list[str]:
 def _problem(error: Any, found: Any) -> str:
     kind, context, given = error["type"], error.get("ctx", {}), quoted(error["input"])
     if kind == "value_error":
-        return str(context["error"]).rstrip(".") + ("" if str(context["error"]).endswith("?") else ".")
+        said = context["error"].marked if isinstance(context["error"], InputError) else str(context["error"])
+        return said.rstrip(".") + ("" if said.endswith("?") else ".")
     if kind == "missing":
         key = error["loc"][-1]
         return f"{quoted(found)} is too short. Add values." if isinstance(key, int) else f"'{key}' is missing. Add it."

@@ -7,7 +7,7 @@ screen, and negative behind it.
 from dataclasses import replace
 from typing import Any, get_args
 
-from ..errors import InputError
+from ..errors import InputError, either
 from ..media.pack.keys import OutputSpec
 from ..media.paths import Pattern
 from ..media.read.eyes import EyeSpec
@@ -27,7 +27,10 @@ def split_into_eyes(document: Document, inputs: dict[str, InputSpec], cameras: C
     if len(inputs) > 1:
         raise InputError(f"{where}: a stereo source has no calibration to join it to other inputs. Give it alone.")
     if spec.depth and spec.depth.model_fields_set - {"invert"}:
-        raise InputError(f"{where}: the depth of a stereo source is found from its eyes. Remove the depth's settings.")
+        raise InputError(
+            f"{where}: the depth of a stereo source is found from its eyes. Remove "
+            f"{either('the settings of its depth', 'the options that describe a depth map')}."
+        )
     if plan.poses or plan.spec.projection == "equirectangular":
         raise InputError(f"{where}: a stereo source must be a flat picture, from a camera with no poses.")
     is_reversed = bool(spec.depth and spec.depth.invert)

@@ -12,7 +12,7 @@ from ..media.read.eyes import EyeSpec
 from ..media.read.keys import InputSpec
 from ..registry import Registry
 from .chain import Step, check_version, load_chain
-from .document import Document, plain
+from .document import NO_FILE, Document, plain
 from .film import from_between_the_eyes, of_the_left_eye, split_into_eyes
 from .inputs import load_inputs
 from .model import JobSpec, Stereo
@@ -75,7 +75,7 @@ def parse_job(
     if not isinstance(document, Mapping):
         raise InputError(f"the job is a {type(document).__name__}. Give a dict with the keys of a job file.")
     return _job(
-        Document(plain(with_objects_as_keys(document)), "job", Path(folder).absolute()), overrides, registry, [], []
+        Document(plain(with_objects_as_keys(document)), NO_FILE, Path(folder).absolute()), overrides, registry, [], []
     )
 
 

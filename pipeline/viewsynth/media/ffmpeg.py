@@ -6,7 +6,7 @@ import av
 import numpy as np
 from av.container import InputContainer
 
-from ..errors import InputError
+from ..errors import InputError, either, setting
 from .paths import shown, unreadable
 from .pixel_formats import Planes
 
@@ -25,8 +25,8 @@ def open_container(path: Path) -> InputContainer:
         raise unreadable(path, error) from error
     except av.FFmpegError as error:
         raise InputError(
-            f"{shown(path)} is cut short, damaged, or not a kind of video that is read. "
-            "Replace it; or if it has no header, add size and pixel_format."
+            f"{shown(path)} is cut short, damaged, or not a kind of video that is read. Replace it; or if it has no "
+            f"header, add size and pixel_format{either('', ' with ' + setting('--set'))}."
         ) from error
 
 

@@ -19,7 +19,7 @@ from pydantic import (
     model_validator,
 )
 
-from ..errors import is_url
+from ..errors import InputError, is_url, setting
 from ..limits import MAX_PIXELS, MAX_SIDE
 
 
@@ -107,9 +107,18 @@ def check_near_and_far(near: float | None, far: float | None, encoding: str | No
     if near is None and far is None:
         return
     if near is None or far is None:
-        raise ValueError("near and far go together. Give both; far may be inf")
+        raise InputError(
+            f"{setting('depth.near')} and {setting('depth.far')} go together. Give both; {setting('depth.far')} may be "
+            "inf"
+        )
     if encoding == "linear":
         if not near < far < math.inf:
-            raise ValueError(f"near is {near:g} and far is {far:g}. Linear depth needs a finite far beyond near")
+            raise InputError(
+                f"{setting('depth.near')} is {near:g} and {setting('depth.far')} is {far:g}. Linear depth needs a "
+                "finite far beyond near"
+            )
     elif not (near > 1e-12 and abs(far) > 1e-12 and 1 / near > 1 / far):
-        raise ValueError(f"near is {near:g} and far is {far:g}. Give a near above 0 and a far beyond it")
+        raise InputError(
+            f"{setting('depth.near')} is {near:g} and {setting('depth.far')} is {far:g}. Give a near above 0 and a far "
+            "beyond it"
+        )

@@ -31,7 +31,6 @@ def scene(editor: Editor) -> dict[str, Any]:
         "name": (plan.job.path or plan.lead.files[0]).name,
         "inputs": [source.describe() for source in plan.inputs.values()],
         "inputTable": [{"name": name, "rows": _input_rows(plan, source)} for name, source in plan.inputs.items()],
-        "notices": plan.notices,
         "frames": plan.rig.frames,
         "rate": float(plan.rig.rate),
         "pixelAspect": float(plan.lead.pixel_aspect),

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, Literal
 
 from ..engine.plan import Plan
-from ..errors import InputError
+from ..errors import InputError, Wording
 from ..execute.runner import execute
 from ..execute.settings import Report, Settings
 from ..job import Job
@@ -16,6 +16,15 @@ from ..job import Job
 
 class _Cancelled(Exception):
     """Ends a run, which then removes all that it has written."""
+
+
+class _PageWording(Wording):
+    def place(self, keys: list[str | int], text: str) -> str:
+        """The page has only the one job."""
+        return text.removeprefix("job: ") if keys else ""
+
+
+_on_page = _PageWording()
 
 
 class Rendering:
@@ -44,7 +53,7 @@ class Rendering:
             "total": self._total,
             "seconds": self._seconds or time.monotonic() - self._start,
             "paths": self._paths,
-            "notices": list(self._notices),
+            "notices": list(map(_on_page, self._notices)),
             "error": self._error,
         }
 
@@ -79,6 +88,6 @@ class Rendering:
 def explained(error: Exception) -> str:
     """For the page. What the user cannot mend is logged too, since the author of a plug-in wants the traceback."""
     if isinstance(error, InputError):
-        return str(error).removeprefix("job: ")
+        return _on_page(error.marked)
     logging.getLogger(__name__).error("the preview failed", exc_info=error)
     return ", ".join([f"{type(error).__name__}: {error}", *getattr(error, "__notes__", [])])

@@ -10,7 +10,7 @@ import cv2
 
 from ..engine.plan import Plan
 from ..engine.stream import all_cores
-from ..errors import InputError
+from ..errors import InputError, Wording, in_job_words
 from ..job import Job
 from ..job.batch import is_batch
 from ..kernels import Pool
@@ -38,9 +38,14 @@ class Session:
     """Use it as a context manager, which stops the work and closes the inputs."""
 
     def __init__(
-        self, job: Job, registry: Registry, cache_bytes: int = CACHE_BYTES, output_keys: Mapping[str, Any] | None = None
+        self,
+        job: Job,
+        registry: Registry,
+        cache_bytes: int = CACHE_BYTES,
+        output_keys: Mapping[str, Any] | None = None,
+        reword: Wording = in_job_words,
     ) -> None:
-        """`output_keys` are those of an output that has no path yet."""
+        """`output_keys` are those of an output that has no path yet. `reword` spells the notices about the inputs."""
         cv2.setNumThreads(0)  # as in a run
         if is_batch(job):
             raise InputError("{name} makes a batch, and the preview shows one clip or picture. Give one of its files.")
@@ -52,7 +57,7 @@ class Session:
         self._editor, self.store = Editor(self._plan, registry, output_keys or {}), Store(cache_bytes)
         self._downloads = Downloads(self._editor)
         self._rendering: Rendering | None = None
-        self.scene = describe.scene(self._editor)
+        self.scene = describe.scene(self._editor) | {"notices": list(map(reword, self._plan.notices))}
         # Quick and full pictures have a lane each, so that a drag never waits for a slow stage to end.
         self._lanes = {quick: (threading.Lock(), Pool(all_cores())) for quick in (True, False)}
         self._pages: dict[str, _Page] = {}

@@ -10,7 +10,7 @@ from pathlib import PurePath, PurePosixPath
 
 import numpy as np
 
-from ...errors import STOP_AT_SHORTER, InputError
+from ...errors import STOP_AT_SHORTER, InputError, setting
 from ...limits import ENDLESS
 from ...media.read.timing.timeline import Timeline
 from .pose_files import Blend, Poses, in_seconds
@@ -70,8 +70,8 @@ def _in_order(poses: Poses, clip: Timeline) -> Pairing:
     if given is None and clip.total not in (total, ENDLESS):
         notice = f"its {total} poses are paired in order with {clip.total} frames, as if they had the same rate."
     mend = (
-        "If the poses were taken at another rate, give them that rate. If there is one for every frame, "
-        "and one list only ends early, set length: shortest."
+        "If the poses were taken at another rate, give them that rate. If there is one for every frame, and one list "
+        f"only ends early, add {setting('length', 'shortest')}."
     )
     return Pairing(max(total - first, 0), lambda index: (min(first + index, total - 1), 0, 0.0), notice, mend)
 

@@ -9,7 +9,7 @@ from functools import cache, lru_cache, partial
 import numpy as np
 
 from ...camera import Camera
-from ...errors import STOP_AT_SHORTER, InputError
+from ...errors import STOP_AT_SHORTER, InputError, either, setting
 from ...limits import ENDLESS
 from ...media.read.timing.timeline import Timeline
 from ..document import located
@@ -244,5 +244,8 @@ class Rig:
         if not 0 < near < math.inf or math.isnan(far):
             if extent:  # a later shot with nothing in front of the camera is no reason to stop a film
                 return self.depth_range(name, None)
-            raise InputError("the first frame has no usable depth. Give baseline and distance, in scene units.")
+            raise InputError(
+                "the first frame has no usable depth. Give baseline and "
+                f"distance{either('', ' with ' + setting('--set'))}, in scene units."
+            )
         return min(max(far, 0.0), 0.95 * near), near  # nothing is beyond infinity

@@ -9,7 +9,7 @@ import cv2
 import numpy as np
 
 from ...camera import Camera
-from ...errors import InputError
+from ...errors import InputError, setting
 from ...frame import Frame
 from ...limits import MAX_PIXELS, MAX_SIDE
 from ...picture import ColorFormat, Picture
@@ -39,7 +39,10 @@ class Content:
         self._columns, self._rows = self._grid()
         if len(sizes) > 1:
             listed = " and ".join(f"{width}x{height}" for width, height in sizes[:2])
-            raise InputError(f"layout: {spec.layout} needs views of one size, and these are {listed}. Make them alike.")
+            raise InputError(
+                f"{setting('output.layout', spec.layout)} needs views of one size, and these are {listed}. Make them "
+                "alike."
+            )
         self._tile = (
             -(-width // 2) if spec.layout == "half-sbs" else width,
             -(-height // 2) if spec.layout == "half-tb" else height,
@@ -70,8 +73,8 @@ class Content:
             return columns, count // columns
         if count != 2:
             raise InputError(
-                f"layout: {layout} needs two views, left and right, and has {count}: {', '.join(self._names[:6])}. "
-                "Use a stereo target, or name two in views."
+                f"{setting('output.layout', layout)} needs two views, left and right, and has {count}: "
+                f"{', '.join(self._names[:6])}. Use a stereo target, or name two in views."
             )
         return (1, 1) if layout == "anaglyph" else (1, 2) if layout.endswith("tb") else (2, 1)
 
@@ -200,8 +203,10 @@ class DepthLevels:
 
     def describe(self) -> str:
         if self._encoding == "metric":
-            return f"depth is written with encoding: metric, scale: {self._scale:g}."
-        return f"depth is written with encoding: {self._encoding}, near: {self._near:.7g}, far: {self._far:.7g}."
+            keys = {"encoding": "metric", "scale": f"{self._scale:g}"}
+        else:
+            keys = {"encoding": self._encoding, "near": f"{self._near:.7g}", "far": f"{self._far:.7g}"}
+        return f"depth is written with {', '.join(setting(f'depth.{key}', value) for key, value in keys.items())}."
 
     def encode(self, depth: np.ndarray, format: ColorFormat) -> np.ndarray:
         if self._encoding == "metric":

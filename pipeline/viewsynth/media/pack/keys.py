@@ -4,6 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
+from ...errors import InputError, setting
 from ..specs import Far, FileSpec, JobPath, Rate, Size, check_near_and_far
 
 Margin = Annotated[int, Field(ge=0)]
@@ -60,17 +61,19 @@ class OutputSpec(FileSpec):
     def _check(self) -> Self:
         check_near_and_far(self.near, self.far, self.encoding)
         if self.columns and self.layout != "quilt":
-            raise ValueError("columns is for layout: quilt. Set that, or remove it")
+            raise InputError("columns is for layout: quilt. Set that, or remove it")
         if self.pad and self.layout:
-            raise ValueError("pad is for a single view. Remove it, or layout")
+            raise InputError("pad is for a single view. Remove it, or layout")
         if self.size and self.layout != "vr180":
-            raise ValueError("size is for layout: vr180. For any other, give the target a size")
+            raise InputError("size is for layout: vr180. For any other, give the target a size")
         if self.layout in ("anaglyph", "rgbd") and self.data != "color":
-            raise ValueError(f"layout: {self.layout} is made from colour. Remove it, or data: {self.data}")
+            raise InputError(f"layout: {self.layout} is made from colour. Remove it, or data: {self.data}")
         if self.lossless and self.quality is not None:
-            raise ValueError("lossless and quality contradict each other. Remove one")
+            raise InputError(
+                f"{setting('output.lossless')} and {setting('output.quality')} contradict each other. Remove one"
+            )
         if (self.encoding or self.far) and self.data != "depth" and self.layout != "rgbd":
-            raise ValueError("encoding, near and far are for depth. Set data: depth, or remove them")
+            raise InputError("encoding, near and far are for depth. Set data: depth, or remove them")
         if self.scale and self.encoding != "metric":
-            raise ValueError("scale is for encoding: metric. Set that, or remove it")
+            raise InputError("scale is for encoding: metric. Set that, or remove it")
         return self

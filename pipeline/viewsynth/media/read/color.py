@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ...errors import setting
 from ...picture import ColorFormat, Picture, Sensor
 from ..pixel_formats import Planes, linear_to_srgb
 from .footage import Footage
@@ -23,15 +24,17 @@ class ColorReader:
             highest = np.fmax.reduce(footage.fetch(0)()[0], axis=None)
             if highest > 2:
                 raise self._clip.error(
-                    f"its values reach {highest:g}, and colour of this type must run from 0 to 1. "
-                    "If they run to 255, add bits: 8."
+                    f"its values reach {highest:g}, and colour of this type must run from 0 to 1. If they run to 255, "
+                    f"add {setting('color.bits', 8)}."
                 )
         self._float_scale = 1 if spec.bits else self.format.peak
 
     def _plain_format(self, spec: ColorSpec) -> ColorFormat:
         format = self._footage.format
         if given := [key for key in _SENSOR_KEYS if getattr(spec, key) is not None]:
-            raise self._clip.error(f"{given[0]} is for a mosaic. Add its pattern, as in bayer: RGGB, or remove it.")
+            raise self._clip.error(
+                f"{given[0]} is for a mosaic. Add its pattern, as in {setting('color.bayer', 'RGGB')}, or remove it."
+            )
         if format.model != "yuv":
             if spec.matrix or spec.range == "limited":
                 raise self._clip.error(f"matrix and range are for YUV, and this is {format.model}. Remove them.")
@@ -56,7 +59,7 @@ class ColorReader:
         if not sensor.black < (sensor.white or format.peak) <= format.peak:
             raise self._clip.error(
                 f"black is {sensor.black:g} and white is {sensor.white or format.peak:g}, in samples that run to "
-                f"{format.peak}. Give a black below white and a white within that, or correct bits."
+                f"{format.peak}. Give a black below white and a white within that, or correct {setting('color.bits')}."
             )
         return ColorFormat(model="bayer", bits=format.bits, sensor=sensor)
 

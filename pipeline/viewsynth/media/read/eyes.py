@@ -10,6 +10,7 @@ import cv2
 import numpy as np
 
 from ...camera import Camera
+from ...errors import setting
 from ...frame import View
 from ...picture import Picture
 from .immersive import has_right_eye_first
@@ -33,9 +34,9 @@ def whole_frames(specs: Mapping[str, InputSpec]) -> Mapping[str, InputSpec]:
 def as_eyes(specs: Mapping[str, InputSpec], film: Input) -> dict[str, Input]:
     """The film is decoded once for both of its eyes."""
     if film.format.sensor:
-        raise film.color.clip.error("a mosaic cannot hold two eyes. Remove packing or bayer.")
+        raise film.color.clip.error(f"a mosaic cannot hold two eyes. Remove {setting('input.packing')} or bayer.")
     if min(film.size) < 2:
-        raise film.color.clip.error("its frames are too small to have two halves. Remove packing.")
+        raise film.color.clip.error(f"its frames are too small to have two halves. Remove {setting('input.packing')}.")
     if "SPHERICAL" in film.color.clip.side_data:
         raise film.color.clip.error(
             "it is a stereo panorama, and a stereo source must be flat. Give one eye and its depth."

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ...errors import InputError
+from ...errors import InputError, setting
 from ...picture import ColorFormat
 from ..paths import find_files, shown, unreadable
 from ..pixel_formats import Planes
@@ -41,7 +41,10 @@ def open_clip(
         raise clip.error("pixel_format and stride are for headerless files, and this one has a header. Remove them.")
     if clip.stream_number is None and (spec.stream is not None or spec.deinterlace):
         clip.close()
-        raise clip.error("stream and deinterlace are for video files, and this is not one. Remove them.")
+        raise clip.error(
+            f"{spec.setting('stream')} and {setting('color.deinterlace')} are for video files, and this is not one. "
+            "Remove them."
+        )
     if spec.size not in (None, clip.size, clip.orientation.swap(clip.size)):
         clip.close()
         raise clip.error(f"its frames are {clip.size[0]}x{clip.size[1]}, which is not the size given. Remove size.")
@@ -79,7 +82,7 @@ class Footage:
             raise clip.error(f"start is {spec.start}, but it has only {clip.frames} frames. Frames count from 0.")
         if spec.bits and clip.dtype.kind == "u" and spec.bits > clip.format.bits:
             raise clip.error(f"bits is {spec.bits}, but its samples have {clip.format.bits}. Remove bits.")
-        self.bits = spec.bits or clip.format.bits
+        self.spec, self.bits = spec, spec.bits or clip.format.bits
         self._crop = self._checked_crop()
 
     def _checked_crop(self) -> tuple[int, int, int, int] | None:
@@ -103,7 +106,8 @@ class Footage:
             height = (height - self._gutter) // 2
         if min(width, height) < 1:
             raise self.clip.error(
-                f"its frames are too small to have two halves. Remove {'gutter' if self._gutter else 'packing'}."
+                "its frames are too small to have two halves. Remove "
+                f"{setting('input.gutter' if self._gutter else 'input.packing')}."
             )
         return width, height
 
@@ -154,8 +158,8 @@ class Footage:
             highest = max(int(plane.max()) for plane in planes)
             if highest >> self.bits:
                 raise self.clip.error(
-                    f"frame {index} has the level {highest}, which does not fit in {self.bits} bits. "
-                    "Correct bits or pixel_format."
+                    f"frame {index} has the level {highest}, which does not fit in {self.bits} bits. Correct "
+                    f"{self.spec.setting('bits')} or {self.spec.setting('pixel_format')}."
                 )
             if self.bits == 8:
                 return tuple(plane.astype(np.uint8) for plane in planes)

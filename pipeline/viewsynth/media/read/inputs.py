@@ -11,7 +11,7 @@ import cv2
 import numpy as np
 
 from ...camera import Camera
-from ...errors import InputError
+from ...errors import InputError, about_input, either, setting
 from ...frame import View
 from ...limits import ENDLESS
 from ..paths import shown
@@ -55,9 +55,9 @@ class Input:
             self._probe(spec, length == "shortest")
         except InputError as error:
             self.close()
-            raise InputError(f"{name}: {error}") from error
+            raise InputError(f"{about_input(name)}: {error.marked}") from error
         said = (*(notice for clip in self._clips for notice in clip.notices), *self.notices)
-        self.notices = [f"{name}: {notice}" for notice in dict.fromkeys(said)]
+        self.notices = [f"{about_input(name)}: {notice}" for notice in dict.fromkeys(said)]
         self.files = tuple(file for clip in self._clips for file in clip.files)
 
     def _probe(self, spec: InputSpec, shortest: bool) -> None:
@@ -90,13 +90,16 @@ class Input:
     def _find_gutter(self, spec: InputSpec, depth_half: str | None) -> int:
         clip = self._clips[0]
         if spec.gutter and not spec.packing:
-            raise clip.error("gutter is for a frame that has two halves. Set packing, or remove gutter.")
+            raise clip.error(
+                f"{setting('input.gutter')} is for a frame that has two halves. Set {setting('input.packing')}, or "
+                f"remove {setting('input.gutter')}."
+            )
         if spec.gutter is not None or not depth_half:
             return spec.gutter or 0
         if gutter := find_gutter(Footage(clip, spec.color), depth_half):
             self.notices.append(
-                f"a strip of {gutter} pixels between the halves of {shown(clip.path)} is left out. "
-                "For another width, or 0, set gutter."
+                f"a strip of {gutter} pixels between the halves of {shown(clip.path)} is left out. For another width, "
+                f"or 0, set {setting('input.gutter')}."
             )
         return gutter
 
@@ -109,21 +112,29 @@ class Input:
                 clip.close()
             del self._clips[1:]
             self.first, self._depth_frames, self.depth = 0, range(self.color.frames), None
-            self.notices = [f"the depth in its colour file is not used. {error}"]
+            self.notices = [f"the depth in its colour file is not used. {error.marked}"]
 
     def _read_packed_depth(self, spec: InputSpec, depth: DepthSpec, half: str) -> None:
         clip = self.color.clip
         if depth.path not in (None, spec.color.path) or depth.start not in (0, spec.color.start):
-            raise clip.error("with packing, depth is in the colour's own frames. Remove the depth's path and start.")
+            raise clip.error(
+                f"with {setting('input.packing')}, depth is in the colour's own frames. Remove the depth's path and "
+                "start."
+            )
         if self.format.sensor:
-            raise clip.error("a mosaic cannot share its frames with depth. Remove packing or bayer.")
+            raise clip.error(
+                f"a mosaic cannot share its frames with depth. Remove {setting('input.packing')} or bayer."
+            )
         depth = depth.model_copy(update={"start": spec.color.start, "range": depth.range or spec.color.range})
         self._use_depth(Footage(clip, depth, half, self._gutter), depth)
 
     def _read_depth_file(self, spec: InputSpec, depth: DepthSpec, shortest: bool) -> None:
         color = self.color.clip
         if depth.path is None and not (color.holds_depth or depth.stream is not None):
-            raise InputError("depth has no path. Give one; or if it is half of each colour frame, set packing.")
+            raise InputError(
+                f"{either('depth has no path. Give one', 'there is no depth. Give ' + setting('--depth'))}; or if it "
+                f"is half of each colour frame, set {setting('input.packing')}."
+            )
         if depth.path is None:
             depth = depth.model_copy(update={"start": depth.start or spec.color.start})
         self._clips.append(self._open(depth.path or spec.color.path, depth, color))
@@ -135,7 +146,9 @@ class Input:
         is_unexplained = not (depth.encoding or depth.far or depth.invert)
         if is_sensors and is_unexplained and (footage.format.model, footage.bits) == ("gray", 16):
             depth = depth.model_copy(update={"encoding": "metric", "scale": 0.001})
-            self.notices.append("the 16-bit depth stream is read as millimetres. For another unit, set scale.")
+            self.notices.append(
+                f"the 16-bit depth stream is read as millimetres. For another unit, set {setting('depth.scale')}."
+            )
         self._use_depth(footage, depth)
 
     def _turn_like_color(self, depth: Footage) -> None:
@@ -172,8 +185,8 @@ class Input:
         (width, height), (depth_width, depth_height) = self.size, footage.size
         if spec.encoding == "disparity" and not (spec.scale or spec.camera) and depth_width != width:
             self.notices.append(
-                f"the disparity in {shown(footage.clip.path)} is taken to be in the colour's pixels. "
-                f"If it is in its own, set scale: {width / depth_width:.6g}."
+                f"the disparity in {shown(footage.clip.path)} is taken to be in the colour's pixels. If it is in its "
+                f"own, set {setting('depth.scale', round(width / depth_width, 6))}."
             )
         if spec.camera:  # about as many samples as were measured, over the colour's field of view
             scale = min(1, math.sqrt(depth_width * depth_height / (width * height)))

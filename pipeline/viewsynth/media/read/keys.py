@@ -4,6 +4,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, PrivateAttr, model_validator
 
+from ...errors import InputError, either, setting
 from ..specs import Far, FileSpec, JobPath, Rate, Side, Size, Spec, check_near_and_far
 from .formats.held import Arrays
 
@@ -60,6 +61,10 @@ class ClipSpec(FileSpec):
     @property
     def arrays(self) -> Arrays | None:
         return self._arrays
+
+    def setting(self, key: str, value: str | float | None = None) -> str:
+        """One of these keys, for a message."""
+        return setting(f"{'depth' if isinstance(self, DepthSpec) else 'color'}.{key}", value)
 
 
 class ColorSpec(ClipSpec):
@@ -130,19 +135,31 @@ class DepthSpec(ClipSpec):
         is_realsense = self.colormap == "realsense"
         check_near_and_far(self.near, self.far, self.encoding or ("linear" if is_realsense else None))
         if is_realsense and self.encoding not in (None, "linear", "inverse", "relative"):
-            raise ValueError("RealSense's hues run between two distances. Give near and far, and no encoding")
+            raise InputError(
+                f"RealSense's hues run between two distances. Give {setting('depth.near')} and {setting('depth.far')}, "
+                f"and no {setting('depth.encoding')}"
+            )
         if self.colormap and self.encoding == "hue":
-            raise ValueError("encoding: hue is a colour scale of its own. Remove it, or colormap")
+            raise InputError(
+                f"{setting('depth.encoding', 'hue')} is a colour scale of its own. Remove it, or "
+                f"{setting('depth.colormap')}"
+            )
         if self.encoding in ("inverse", "linear") and self.near is None:
-            raise ValueError(f"{self.encoding} depth needs near and far. If they are unknown, set encoding: relative")
+            raise InputError(
+                f"{self.encoding} depth needs {setting('depth.near')} and {setting('depth.far')}. If they are unknown, "
+                f"set {setting('depth.encoding', 'relative')}"
+            )
         if self.encoding == "disparity" and self.baseline is None:
-            raise ValueError("disparity needs a baseline: the distance between the two cameras it was measured from")
+            raise InputError("disparity needs a baseline: the distance between the two cameras it was measured from")
         if self.encoding != "disparity" and (self.baseline or self.offset):
-            raise ValueError("baseline and offset are for encoding: disparity. Set that, or remove them")
+            raise InputError("baseline and offset are for encoding: disparity. Set that, or remove them")
         if self.scale and self.encoding not in ("metric", "disparity", "hue"):
-            raise ValueError("scale is for encoding: metric, disparity or hue. Set one of them, or remove it")
+            raise InputError(
+                f"{setting('depth.scale')} is for {setting('depth.encoding', 'metric')}{either(', disparity')} or hue. "
+                "Set one of them, or remove it"
+            )
         if self.invert and self.encoding in ("metric", "disparity", "hue"):
-            raise ValueError(f"invert has no meaning for {self.encoding} depth. Remove it")
+            raise InputError(f"{setting('depth.invert')} has no meaning for {self.encoding} depth. Remove it")
         return self
 
 

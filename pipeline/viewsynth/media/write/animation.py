@@ -9,7 +9,7 @@ import av
 import cv2
 import numpy as np
 
-from ...errors import InputError
+from ...errors import InputError, setting
 from ...frame import Frame
 from ...picture import as_rgb
 from ..pack.content import Content
@@ -28,7 +28,8 @@ class AnimationSink(TimedSink):
         self.drop_video_tags()
         if suffix == ".gif" and self.rate > 50:
             raise InputError(
-                f"a GIF plays at most 50 frames a second, not {float(self.rate):g}. Set rate, or write .webp."
+                f"a GIF plays at most 50 frames a second, not {float(self.rate):g}. Set {setting('rate')}, or write "
+                ".webp."
             )
 
     def encode(self, frame: Frame) -> list[np.ndarray]:

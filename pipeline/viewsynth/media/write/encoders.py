@@ -11,7 +11,7 @@ from typing import Any
 
 import av
 
-from ...errors import InputError, suggestion
+from ...errors import InputError, setting, suggestion
 from ...picture import ColorFormat
 from ..pack.content import Content
 from ..pixel_formats import HDR_TRANSFERS, MATRIX_CODES, keeps_samples, planar_format
@@ -85,7 +85,9 @@ class Encoder:
             raise InputError(f"there is no video encoder '{spec.codec or name}'. {suggestion(name, _ENCODERS)}")
         if not _holds(suffix, codec):
             other = next((f", or write {other}" for other in (".mkv", ".mov") if _holds(other, codec)), "")
-            raise InputError(f"{suffix} files cannot hold {spec.codec}. Choose another codec{other}.")
+            raise InputError(
+                f"{suffix} files cannot hold {spec.codec}. Choose another {setting('output.codec')}{other}."
+            )
         if self.is_exact and codec.name not in _LOSSLESS:
             raise InputError(f"{spec.codec} is not lossless. Choose ffv1, h264, hevc or vp9.")
         return codec
@@ -101,19 +103,23 @@ class Encoder:
                 elif self.is_exact and own.model == "gray":
                     offered[name] = replace(offered[name], full_range=True)
         if not offered:
-            raise InputError(f"{self.name} takes no pixel format that is written here. Choose another codec.")
+            raise InputError(
+                f"{self.name} takes no pixel format that is written here. Choose another {setting('output.codec')}."
+            )
         if spec.pixel_format:
             name = spec.pixel_format.lower()
             if name not in offered:
-                raise InputError(f"{self.name} has no pixel_format '{name}'. {suggestion(name, offered)}")
+                raise InputError(
+                    f"{self.name} has no {setting('output.pixel_format')} '{name}'. {suggestion(name, offered)}"
+                )
             offered = {name: offered[name]}
         # Depth has no samples to keep until it is given levels: it takes as many as there are.
         if (spec.lossless or content.is_mosaic) and spec.data != "depth":
             offered = {name: format for name, format in offered.items() if keeps_samples(own, format)}
             if not offered:
                 raise InputError(
-                    f"{spec.pixel_format or self.name} cannot keep {own.bits}-bit {own.model} exactly. "
-                    "Write .mkv, with no codec or pixel_format."
+                    f"{spec.pixel_format or self.name} cannot keep {own.bits}-bit {own.model} exactly. Write .mkv, "
+                    f"with no {setting('output.codec')} or {setting('output.pixel_format')}."
                 )
         wanted = own
         if not self.is_exact:
@@ -149,7 +155,10 @@ class Encoder:
         elif name in _QUANTISED and not spec.options.keys() & {"b", "qmin", "qmax", "maxrate"}:
             layers.append({"qmin": 3, "qmax": 3})  # with no bit rate to aim at, they sink to their worst
         if spec.quality is not None and not layers[-1].keys() & {"crf", "profile"}:
-            raise InputError(f"quality has no effect on {name} with these settings. Remove it, and use options.")
+            raise InputError(
+                f"{setting('output.quality')} has no effect on {name} with these settings. Remove it, and use "
+                f"{setting('output.options')}."
+            )
         options: dict[str, str] = {}
         for key, value in (item for layer in (*layers, spec.options) for item in layer.items()):
             text = str(int(value) if isinstance(value, bool) else value)
@@ -234,11 +243,14 @@ class Encoder:
                     container.close()
         faults = [text.strip(" .\n") for at, _, text in log if at <= av.logging.ERROR or "Error parsing" in text]
         if faults and context.is_open and not is_begun:
-            raise InputError(f"{suffix} files cannot hold {self._spec.codec} ({faults[0]}). Choose another codec.")
+            raise InputError(
+                f"{suffix} files cannot hold {self._spec.codec} ({faults[0]}). Choose another "
+                f"{setting('output.codec')}."
+            )
         if faults:
             raise InputError(
-                f"{self.name} refuses {size[0]}x{size[1]} {self.pixel_format} with these settings: {faults[0]}. "
-                "Change options or codec."
+                f"{self.name} refuses {size[0]}x{size[1]} {self.pixel_format} with these settings: {faults[0]}. Change "
+                f"{setting('output.options')} or {setting('output.codec')}."
             )
 
 

@@ -9,7 +9,7 @@ from pathlib import Path
 import cv2
 import numpy as np
 
-from ...errors import InputError
+from ...errors import InputError, either, setting
 from ...frame import Frame
 from ...picture import ColorFormat, Picture, as_rgb
 from ..pack.content import Content
@@ -91,7 +91,9 @@ class PictureSink(FileSink):
             }
             if spec.pixel_format.lower() not in allowed:
                 usual = ", ".join(name for name in allowed if name in _PICTURE_FORMATS)
-                raise InputError(f"pixel_format '{spec.pixel_format}' is not one of {usual}. Choose one.")
+                raise InputError(
+                    f"{setting('output.pixel_format')} '{spec.pixel_format}' is not one of {usual}. Choose one."
+                )
             self._format = content.stored_as(allowed[spec.pixel_format.lower()], "bt709")
         # A map is whatever its stage made it: grey or RGB.
         self._is_map = spec.data not in ("color", "depth") and not spec.pixel_format and suffix not in (".pgm", ".ppm")
@@ -135,7 +137,10 @@ class ArraySink(FileSink):
         if self._is_depth and self.spec.layout:
             raise InputError(f"{suffix} files hold the depth of one view each. Remove layout.")
         if suffix != ".npy" and not self._is_depth:
-            raise InputError(f"{suffix} files are written for depth only. Set data: depth, or write .png or .tif.")
+            raise InputError(
+                f"{suffix} files are written for depth only. {either('Set data: depth, or write', 'Write')} .png or "
+                ".tif."
+            )
 
     def encode(self, frame: Frame) -> list[bytes | np.ndarray]:
         if self._is_depth:
@@ -166,7 +171,7 @@ class FloatSink(FileSink):
         if self._is_depth and self.spec.layout:
             raise InputError("floats hold the depth of one view each. Remove layout.")
         if suffix not in RAW_SUFFIXES and layout.model != "gray":
-            raise InputError(f"{suffix} files do not hold YUV. Set pixel_format: grayf32le.")
+            raise InputError(f"{suffix} files do not hold YUV. Set {setting('output.pixel_format', 'grayf32le')}.")
         levels = replace(layout, bits=content.format.bits, full_range=content.format.full_range)
         self._format = content.stored_as(levels, usual_matrix(content.size))
         self._shapes = self._format.plane_shapes(content.size)
@@ -194,12 +199,15 @@ class RawSink(FileSink):
         layout = planar_format(self.spec.pixel_format) if self.spec.pixel_format else self._as_it_was_read()
         if layout is None:
             raise InputError(
-                f"pixel_format '{self.spec.pixel_format}' is unknown. Give yuv420p, yuv422p, yuv444p, gray or gbrp, "
-                "with 10le, 12le or 16le after it for more than 8 bits."
+                f"{setting('output.pixel_format')} '{self.spec.pixel_format}' is unknown. Give yuv420p, yuv422p, "
+                "yuv444p, gray or gbrp, with 10le, 12le or 16le after it for more than 8 bits."
             )
         self._format = content.stored_as(layout, usual_matrix(content.size))
         if self.spec.lossless and content.is_color and not keeps_samples(content.format, self._format):
-            raise InputError("this pixel_format cannot keep every sample. Choose another, or remove lossless.")
+            raise InputError(
+                f"this {setting('output.pixel_format')} cannot keep every sample. Choose another, or remove "
+                f"{setting('output.lossless')}."
+            )
 
     def _as_it_was_read(self) -> ColorFormat:
         own, source = self.content.format, self.delivery.source

@@ -133,7 +133,7 @@ def _writing(path: Path | None = None) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise InputError(f"{shown_output(path or Path())}: {error}") from error
+        raise InputError(f"{shown_output(path or Path())}: {error.marked}") from error
     except Exception as error:
         cause = getattr(error, "strerror", None)  # FFmpeg's errors have one too
         if cause is None:

@@ -56,7 +56,7 @@ def check_places(tracks: Sequence[Placed], delivery: Delivery) -> None:
             if track.numbered and sequences[_identity(real.parent), series(real)] > 1:
                 raise InputError("its files would be mixed into an input's numbered sequence. Choose another name.")
         except (InputError, OSError) as error:
-            cause = f"{error.strerror}. Choose another path." if isinstance(error, OSError) else error
+            cause = f"{error.strerror}. Choose another path." if isinstance(error, OSError) else error.marked
             raise InputError(f"{shown_output(track.name)}: {cause}") from error
 
 

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ...errors import InputError
+from ...errors import InputError, setting
 from ...frame import Frame
 from ..pack.content import Content
 from ..pack.delivery import Delivery
@@ -56,7 +56,10 @@ class Sink:
         """Refuse a setting that would have no effect."""
         for key in _SETTINGS:
             if key not in settings and getattr(self.spec, key) != type(self.spec).model_fields[key].default:
-                raise InputError(f"{key} has no meaning for {self.suffix} files. Remove it, or write another kind.")
+                raise InputError(
+                    f"{setting('output.' + key)} has no meaning for {self.suffix} files. Remove it, or write another "
+                    "kind."
+                )
 
     def drop_profile(self) -> None:
         """Colours to look at become sRGB, which viewers assume. Samples to compute with stay as they are."""

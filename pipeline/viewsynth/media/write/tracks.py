@@ -59,7 +59,7 @@ def plan_tracks(specs: Sequence[OutputSpec], delivery: Delivery) -> list[Track]:
         try:
             tracks += [Track(spec, views, delivery) for views in groups_of_views(spec, delivery)]
         except InputError as error:
-            raise InputError(f"{shown_output(spec.path)}: {error}") from error
+            raise InputError(f"{shown_output(spec.path)}: {error.marked}") from error
     check_places(tracks, delivery)
     return tracks
 

@@ -10,7 +10,7 @@ from typing import Any
 import av
 import cv2
 
-from ...errors import InputError
+from ...errors import InputError, setting
 from ...frame import Frame
 from ..ffmpeg import open_container, plane_views
 from ..pack.content import Content
@@ -48,8 +48,8 @@ class VideoSink(TimedSink):
             )
         if self.spec.layout == "anaglyph" and encoder.pixel_format.startswith("yuv444") and not self.spec.pixel_format:
             self.notices.append(
-                "written in 4:4:4, which keeps the two eyes' colours apart. "
-                "If a player refuses it, set pixel_format: yuv420p."
+                "written in 4:4:4, which keeps the two eyes' colours apart. If a player refuses it, set "
+                f"{setting('output.pixel_format', 'yuv420p')}."
             )
         if content.format.model == "yuv" and encoder.format.bits < min(content.format.bits, 10):
             self.notices.append(

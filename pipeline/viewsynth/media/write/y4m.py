@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ...errors import InputError
+from ...errors import InputError, setting
 from ...frame import Frame
 from ...picture import ColorFormat
 from ..pack.content import Content
@@ -32,7 +32,9 @@ class Y4mSink(Sink):
             raise InputError("it is a terminal, which cannot show video. Send it to a program, as in: ... | mpv -")
         self._format = content.stored_as(self._layout(), usual_matrix(content.size))
         if self.spec.lossless and content.is_color and not keeps_samples(content.format, self._format):
-            raise InputError("Y4M cannot keep every sample of this colour. Write .mkv, or remove lossless.")
+            raise InputError(
+                f"Y4M cannot keep every sample of this colour. Write .mkv, or remove {setting('output.lossless')}."
+            )
         self._header = Header(content.size, self._format, self.spec.rate or delivery.rate, content.pixel_aspect).line()
         self.notices += content.level_notices() + self._losses()
 
@@ -43,8 +45,8 @@ class Y4mSink(Sink):
             if layout and _is_held(layout):
                 return layout
             raise InputError(
-                f"Y4M has no pixel_format '{name}'. Give yuv420p, yuv422p, yuv444p or gray, "
-                "with 10le, 12le or 16le after it for more than 8 bits."
+                f"Y4M has no {setting('output.pixel_format')} '{name}'. Give yuv420p, yuv422p, yuv444p or gray, with "
+                "10le, 12le or 16le after it for more than 8 bits."
             )
         is_anaglyph = self.spec.layout == "anaglyph"  # halved chroma shows each eye the other
         if own.model == "rgb":

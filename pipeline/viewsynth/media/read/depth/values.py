@@ -8,6 +8,7 @@ import cv2
 import numpy as np
 
 from ....camera import Camera
+from ....errors import either, setting
 from ....picture import Picture, as_rgb
 from ...paths import shown
 from ...pixel_formats import Planes
@@ -21,7 +22,7 @@ _NEAREST_HUE, _PURE_HUE = 0.05, 0.7
 _RED = 8  # of RealSense's hues on each side of pure red, which compression confuses
 _IN_COLOR = (
     "the depth is in colour, and not through a colour map that is known. Export it in grey; or if it is hue-coded, "
-    "set encoding: hue; or if it is one half of the frame, set packing."
+    f"set {setting('depth.encoding', 'hue')}; or if it is one half of the frame, set {setting('input.packing')}."
 )
 
 
@@ -41,9 +42,14 @@ class DepthReader:
         elif self.encoding == "relative":
             self.range = 1 / _RELATIVE_FAR, 1 / _RELATIVE_NEAR
         if self.encoding == "relative" and (spec.camera or spec.axis == "world"):
-            raise self._clip.error("relative depth has no true distances, which camera and axis need. Give encoding.")
+            raise self._clip.error(
+                f"relative depth has no true distances, which camera and axis need. Give {setting('depth.encoding')}."
+            )
         if self.encoding == "relative" and not spec.encoding and self._peak == 65535:
-            notices.append(f"{shown(self._clip.path)} is read as relative depth. For distances, set encoding: metric.")
+            notices.append(
+                f"{shown(self._clip.path)} is read as relative depth. For distances, set "
+                f"{setting('depth.encoding', 'metric')}."
+            )
         self._is_limited = False
         if not self._colormap:
             self._check(first)
@@ -57,7 +63,10 @@ class DepthReader:
             return None
         if len(first) < 3 or self._is_float:
             if spec.colormap:
-                raise self._clip.error(f"colormap is {spec.colormap}, but its depth is not in colour. Remove colormap.")
+                raise self._clip.error(
+                    f"{setting('depth.colormap')} is {spec.colormap}, but its depth is not in colour. Remove "
+                    f"{setting('depth.colormap')}."
+                )
             return None
         if not spec.colormap and not (first[1].any() or first[2].any()):  # some programs fill only the first plane
             return None
@@ -78,15 +87,18 @@ class DepthReader:
         name = shown(self._clip.path)
         if spec.colormap:
             if not found.fits:
-                notices.append(f"the colours of {name} are far from those of {spec.colormap}. Check colormap.")
+                notices.append(
+                    f"the colours of {name} are far from those of {spec.colormap}. Check {setting('depth.colormap')}."
+                )
         elif found.fits and found.name == "realsense":
             raise self._clip.error(
-                "the depth is coded as hue. If it is a RealSense's, set colormap: realsense with the near and far "
-                "that it was recorded with; if it is Record3D's, set encoding: hue."
+                f"the depth is coded as hue. If it is a RealSense's, set {setting('depth.colormap', 'realsense')} with "
+                f"the {setting('depth.near')} and {setting('depth.far')} that it was recorded with; if it is "
+                f"Record3D's, set {setting('depth.encoding', 'hue')}."
             )
         elif found.fits:
             meaning = f"{HIGH_END[found.name]} for {'far' if spec.invert else 'near'}"
-            mend = "" if spec.invert else " If it runs the other way, set invert."
+            mend = "" if spec.invert else f" If it runs the other way, set {setting('depth.invert')}."
             if spec.encoding in ("metric", "disparity"):
                 meaning, mend = f"{HIGH_END[found.name]} for level 255", ""
             notices.append(f"{name} is read through the colour map {found.name}, with {meaning}.{mend}")
@@ -114,7 +126,9 @@ class DepthReader:
             return "relative"
         raise self._clip.error(
             f"its {'floats' if self._is_float else '16-bit values'} could be distances or an estimator's map. Set "
-            "encoding: metric (with scale: 0.001 for millimetres), relative or disparity, or give near and far."
+            f"{setting('depth.encoding', 'metric')} (with {setting('depth.scale', 0.001)} for "
+            f"millimetres){either(', relative or disparity', ' or relative')}, or give {setting('depth.near')} and "
+            f"{setting('depth.far')}."
         )
 
     def _check(self, planes: Planes) -> None:
@@ -122,7 +136,9 @@ class DepthReader:
         format = self._footage.format
         if self.encoding == "hue":
             if len(planes) < 3 or self._is_float:
-                raise self._clip.error("hue-coded depth is in colour, and this file is not. Choose another encoding.")
+                raise self._clip.error(
+                    f"hue-coded depth is in colour, and this file is not. Choose another {setting('depth.encoding')}."
+                )
             return
         # Some programs fill only the first plane.
         if len(planes) == 3 and not self._spec.colormap and (planes[1].any() or planes[2].any()):
@@ -138,7 +154,8 @@ class DepthReader:
             if known.size and np.median(known) > self._peak:
                 raise self._clip.error(
                     f"its values reach {known.max():g}, and {self.encoding} depth of this type runs from 0 to "
-                    f"{self._peak}. For distances set encoding: metric; for levels up to 255 add bits: 8."
+                    f"{self._peak}. For distances set {setting('depth.encoding', 'metric')}; for levels up to 255 add "
+                    f"{setting('depth.bits', 8)}."
                 )
 
     def _seems_limited(self, luma: np.ndarray, notices: list[str]) -> bool:
@@ -154,8 +171,8 @@ class DepthReader:
         if np.mean((levels < 10) | (levels > 241)) < 0.01:  # further out than an encoder's ringing goes
             return True
         notices.append(
-            f"{shown(self._clip.path)} has no range tag, and levels beyond 16 to 235: it is read as full range. "
-            "To settle it, set range."
+            f"{shown(self._clip.path)} has no range tag, and levels beyond 16 to 235: it is read as full range. To "
+            f"settle it, give {setting('depth.range')}."
         )
         return False
 

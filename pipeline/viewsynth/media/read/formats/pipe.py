@@ -11,7 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ....errors import InputError
+from ....errors import InputError, setting
 from ...paths import STANDARD_STREAM, is_pipe, shown, unreadable, widen_pipe
 from ...pixel_formats import Planes, planar_name
 from ...y4m import FRAME, MAGIC, Header
@@ -153,8 +153,8 @@ def opened_pipes(inputs: Iterable[InputSpec]) -> Iterator[dict[Path, Pipe]]:
     for path in paths:
         if paths.count(path) > 1:
             raise InputError(
-                f"{shown(_name(path))} is named twice, and a pipe carries one video. "
-                "Give the depth a named pipe of its own; or if it is half of each frame, set packing."
+                f"{shown(_name(path))} is named twice, and a pipe carries one video. Give the depth a named pipe of "
+                f"its own; or if it is half of each frame, set {setting('input.packing')}."
             )
     pipes = {path: Pipe(path, is_alone=len(paths) == 1) for path in paths}
     try:

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ....errors import InputError
+from ....errors import InputError, either
 from ....picture import ColorFormat
 from ...paths import shown, unreadable
 from ...pixel_formats import FLOAT_FORMATS, Planes, planar_format, planar_name, usual_matrix
@@ -40,7 +40,10 @@ class RawClip(Clip):
         named_size = re.search(r"(?<!\d)(\d{2,5})x(\d{2,5})(?!\d)", name)
         size = spec.size or ((int(named_size[1]), int(named_size[2])) if named_size else usual_size)
         if size is None:
-            raise self.error("a headerless file does not say how large its frames are. Add size: [width, height].")
+            raise self.error(
+                "a headerless file does not say how large its frames are. Add "
+                f"{either('size: [width, height]', spec.setting('size', 'WIDTHxHEIGHT'))}."
+            )
         check_size(path, size)
         self.size = size
         self.storage = (spec.pixel_format or self._assumed_format(name, spec)).lower()
@@ -56,7 +59,7 @@ class RawClip(Clip):
         self._frame_bytes = sum(rows * stride for rows, _, stride in self._blocks)
         if luma_only and format.model == "yuv":
             self._blocks = self._blocks[:1]
-        self._starts = list(accumulate((self._count(file) for file in files), initial=0))
+        self._starts = list(accumulate((self._count(file, spec) for file in files), initial=0))
         self.frames = self._starts[-1]
 
     def _assumed_format(self, name: str, spec: ClipSpec) -> str:
@@ -64,11 +67,16 @@ class RawClip(Clip):
             return named[0]
         if isinstance(spec, ColorSpec) and spec.bayer:
             if spec.bits is None:
-                raise self.error("a headerless mosaic does not say how many bits it has. Add bits, or pixel_format.")
+                raise self.error(
+                    f"a headerless mosaic does not say how many bits it has. Add {spec.setting('bits')}, or "
+                    f"{spec.setting('pixel_format')}."
+                )
             return "gray" if spec.bits == 8 else "gray16le"
         if name.endswith(".yuv"):
             return planar_name(ColorFormat(model="yuv", subsampling=(2, 2), bits=16 if (spec.bits or 8) > 8 else 8))
-        raise self.error("a headerless file does not say how it is laid out. Add pixel_format, such as gray16le.")
+        raise self.error(
+            f"a headerless file does not say how it is laid out. Add {spec.setting('pixel_format')}, such as gray16le."
+        )
 
     def _lay_out(self, stride: int | None) -> list[tuple[int, int, int]]:
         """The rows of each block of a frame, the bytes in use in a row, and the bytes from one row to the next."""
@@ -88,14 +96,14 @@ class RawClip(Clip):
             raise self.error(f"stride is {stride}, but a row of {width} pixels takes {first} bytes. Correct it.")
         return [(rows, used, max(used, (stride or 0) // max(1, round(first / used)))) for rows, used in blocks]
 
-    def _count(self, file: Path) -> int:
+    def _count(self, file: Path, spec: ClipSpec) -> int:
         length = file.stat().st_size
         frames, left_over = divmod(length, self._frame_bytes)
         if left_over or not frames:
             raise InputError(
                 f"{shown(file)}: its {length} bytes are not a whole number of {self.size[0]}x{self.size[1]} "
-                f"{self.storage} frames, which take {self._frame_bytes} each. "
-                "Correct size or pixel_format, or replace the file if it is cut short."
+                f"{self.storage} frames, which take {self._frame_bytes} each. Correct {spec.setting('size')} or "
+                f"{spec.setting('pixel_format')}, or replace the file if it is cut short."
             )
         return frames
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from ....errors import InputError
+from ....errors import InputError, setting
 from ...paths import shown
 from ...profiles import are_alike
 from ..inputs import Input
@@ -44,5 +44,6 @@ def _check_names(lead: Input, other: Input) -> None:
         one, another = (shown(source.color.clip.files[source.color.start + at]) for source in (lead, other))
         raise InputError(
             f"{one} of {lead.name} would be rendered with {another} of {other.name}, since their numbers skip "
-            "differently. Give every camera the same frames, or to take them in order, set pair: index."
+            "differently. Give every camera the same frames, or to take them in order, set "
+            f"{setting('input.pair', 'index')}."
         )

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ....errors import STOP_AT_SHORTER, InputError
+from ....errors import STOP_AT_SHORTER, InputError, setting
 from ...paths import shown
 from ..footage import Footage
 from .names import Names, names_of
@@ -15,8 +15,8 @@ from .names import Names, names_of
 # The first colour frame to use, and the depth frame for it and for each that follows.
 Pairs = tuple[int, Sequence[int]]
 
-_RESTORE = "Restore the missing files, or to pair the frames in order, set pair: index."
-_KEEP_SHARED = "To keep only what they share, set length: shortest."
+_RESTORE = f"Restore the missing files, or to pair the frames in order, set {setting('input.pair', 'index')}."
+_KEEP_SHARED = f"To keep only what they share, add {setting('length', 'shortest')}."
 
 
 class _OnDemand(Sequence[Any]):
@@ -47,11 +47,14 @@ class Pairing:
         if color.clip.is_stream or depth.clip.is_stream:
             if how in ("time", "name"):
                 stream = color.clip if color.clip.is_stream else depth.clip
-                raise stream.error(f"pair: {how} needs a file, not a stream. Send both at one rate, and remove pair.")
+                raise stream.error(
+                    f"{setting('input.pair', how)} needs a file, not a stream. Send both at one rate, and remove "
+                    f"{setting('input.pair')}."
+                )
             if how == "auto" and self._rates_differ() and not depth.clip.is_still:
                 raise InputError(
-                    f"{self._rates()}, and a stream is paired frame by frame. Send both at one rate; "
-                    "or if every frame has its depth, set pair: index."
+                    f"{self._rates()}, and a stream is paired frame by frame. Send both at one rate; or if every frame "
+                    f"has its depth, set {setting('input.pair', 'index')}."
                 )
             return self._as_they_come()
         if how in ("auto", "index") and depth.clip.is_still:
@@ -64,7 +67,9 @@ class Pairing:
             return self._by_names(color_names, depth_names, how)
         if how == "name":
             unnamed = depth if color_names else color
-            raise unnamed.clip.error("pair: name needs one file for each frame. Remove pair.")
+            raise unnamed.clip.error(
+                f"{setting('input.pair', 'name')} needs one file for each frame. Remove {setting('input.pair')}."
+            )
         if how == "auto" and color.frames != depth.frames:
             for footage, names in (color, color_names), (depth, depth_names):
                 if names and (gap := names.first_gap()):
@@ -102,16 +107,21 @@ class Pairing:
         doubt = ""
         if not is_timed and not self._are_about_as_long():
             doubt = (
-                "If they were made at different frame rates, give the depth's rate, and the colour's if it has none."
+                f"If they were made at different frame rates, give the depth's {setting('depth.rate')}, and the "
+                f"colour's {setting('color.rate')} if it has none."
             )
         if color.frames != depth.frames and not self._shortest:
-            mend = f"{doubt} If one only ends early, set length: shortest." if doubt else STOP_AT_SHORTER
+            mend = f"{doubt} If one only ends early, add {setting('length', 'shortest')}." if doubt else STOP_AT_SHORTER
             raise InputError(f"{self._counts}. {mend}")
         if doubt:
             self._notices.append(f"{self._counts}, and the first {frames} are paired. {doubt}")
         elif is_timed and (drift := self._drift()):
             # With another rate and as many frames, an estimator has most likely written the wrong rate.
-            mend = "" if self._rates_differ() and self._are_about_as_long() else " To go by those, set pair: time."
+            mend = (
+                ""
+                if self._rates_differ() and self._are_about_as_long()
+                else f" To go by those, set {setting('input.pair', 'time')}."
+            )
             self._notices.append(
                 f"frames are paired by number, though the timestamps of {self._name} are up to {drift:.3f} s from "
                 f"the colour's.{mend}"
@@ -158,14 +168,18 @@ class Pairing:
             return False
         raise InputError(
             f"{self._counts}; {self._rates()}, and they end at different times. If both rates are right, set "
-            "pair: time and length: shortest. If the depth skips none of the colour's frames, set pair: index instead."
+            f"{setting('input.pair', 'time')} and {setting('length', 'shortest')}. If the depth skips none of the "
+            f"colour's frames, set {setting('input.pair', 'index')} instead."
         )
 
     def _by_clock(self, is_chosen: bool) -> Pairs:
         color, depth = self._color, self._depth
         for footage in color, depth:
             if footage.rate is None:
-                raise footage.clip.error("it has no timestamps, which pair: time needs. Add its rate, or remove pair.")
+                raise footage.clip.error(
+                    f"it has no timestamps, which {setting('input.pair', 'time')} needs. Add its "
+                    f"{footage.spec.setting('rate')}, or remove {setting('input.pair')}."
+                )
         assert color.rate and depth.rate
         offset = self._offset()
         wanted = _OnDemand(color.frames, lambda at: float(_time(color, at)))
@@ -209,13 +223,15 @@ class Pairing:
             if self._color.start == self._depth.start:
                 self._notices.append(
                     f"the files of {self._name} are numbered differently from the colour's, and are paired in order. "
-                    "To pair equal numbers, set pair: name."
+                    f"To pair equal numbers, set {setting('input.pair', 'name')}."
                 )
             return self._in_order()
         paired = [at for at, place in enumerate(found) if place is not None]
         if not paired:
             if how == "name":
-                raise InputError(f"no file of {self._name} is named like one of the colour's. Remove pair.")
+                raise InputError(
+                    f"no file of {self._name} is named like one of the colour's. Remove {setting('input.pair')}."
+                )
             if len(color.keys) != len(depth.keys) and (color.first_gap() or depth.first_gap()):
                 raise InputError(f"{self._counts}, their names differ, and their numbers have gaps. {_RESTORE}")
             return self._in_order()
@@ -230,7 +246,9 @@ class Pairing:
         files = self._color.clip.files[self._color.start :]
         missing = [at for at, place in enumerate(found) if place is None]
         if inside := [at for at in missing if at in shared]:
-            nearest = " To give it the depth whose number is nearest, set pair: time." * are_numbers
+            nearest = (
+                f" To give it the depth whose number is nearest, set {setting('input.pair', 'time')}." * are_numbers
+            )
             raise InputError(
                 f"{shown(files[inside[0]])} has no depth of its name in {self._name}. "
                 f"Add that, or move it away.{nearest}"

@@ -9,7 +9,7 @@ import numpy as np
 from av.container import InputContainer
 from av.stream import Disposition
 
-from ....errors import InputError
+from ....errors import InputError, setting
 from ...ffmpeg import open_container
 from ...paths import shown
 
@@ -48,7 +48,8 @@ def choose_stream(path: Path, streams: list[Any], wanted: int | str | None, is_d
     best = max(ranks, key=ranks.__getitem__)
     if taken is not None and sum(rank[:3] == ranks[best][:3] for rank in ranks.values()) > 1:
         raise InputError(
-            f"{shown(path)} does not say which stream is the depth, of {listed}. To choose, set the depth's stream."
+            f"{shown(path)} does not say which stream is the depth, of {listed}. To choose, set the depth's "
+            f"{setting('depth.stream')}."
         )
     if taken is not None and _NEITHER.search(_title(streams[best])):
         raise InputError(f"{shown(path)} has no depth among its streams, {listed}. Give another file.")

@@ -15,6 +15,7 @@ from typing import Any
 import av
 import numpy as np
 
+from ....errors import setting
 from ....picture import ColorFormat, Sensor
 from ...ffmpeg import open_container, plane_views
 from ...paths import shown
@@ -78,10 +79,13 @@ class VideoClip(Clip):
         if len(streams) > 1 and spec.stream is None:
             self.notices.append(
                 f"{name} has {len(streams)} video streams, and its {role} is taken from "
-                f"{described(streams, self.stream_number)}. To choose another, set the {role}'s stream."
+                f"{described(streams, self.stream_number)}. To choose another, set the {role}'s "
+                f"{spec.setting('stream')}."
             )
         elif self.stream_number == taken:
-            self.notices.append(f"the same stream of {name} is both colour and depth. For two halves, set packing.")
+            self.notices.append(
+                f"the same stream of {name} is both colour and depth. For two halves, set {setting('input.packing')}."
+            )
         tags = {key.upper() for key in (*self._container.metadata, *chosen.metadata)}
         if isinstance(spec, DepthSpec) and "K4A_DEPTH_MODE" in tags and not spec.camera:
             self.notices.append(
@@ -137,8 +141,8 @@ class VideoClip(Clip):
         if self._deinterlace is None and (first.interlaced_frame or context.field_order in _PARITIES):
             self._deinterlace = None if is_marked else True
             self.notices.append(
-                f"{shown(self.path)} is tagged as interlaced, and each two fields are made one frame. "
-                "If its frames are whole, set deinterlace: false."
+                f"{shown(self.path)} is tagged as interlaced, and each two fields are made one frame. If its frames "
+                f"are whole, set {setting('color.deinterlace', False)}."
             )
 
     def fetch(self, index: int) -> Callable[[], Planes]:
