@@ -57,7 +57,7 @@ def test_a_second_resume_is_refused_and_the_first_goes_on(tmp_path):
 
 
 def test_the_lock_dies_with_its_process(tmp_path):
-    code = "import sys, pathlib; from viewsynth.engine.lock import locked\n"
+    code = "import sys, pathlib; from viewsynth.execute.lock import locked\n"
     code += "with locked(pathlib.Path(sys.argv[1])): print(flush=True); input()"
     with subprocess.Popen([sys.executable, "-c", code, tmp_path], stdin=-1, stdout=-1) as holder:
         holder.stdout.readline()

@@ -128,7 +128,7 @@ def test_a_panoramas_camera_survives_as_keys():
         ((RGB, LEVELS), {"codec": "hevc"}, "for writing a file"),
         ((RGB,), {}, "^the input has no depth. .* depth_model='onnx-community/.* packed='sbs'"),
         ((RGB, LEVELS), {"divergence": -1}, r"^divergence: -1"),
-        ((RGB, LEVELS), {"encoding": "linear"}, "^linear depth needs near and far.* use encoding='relative'"),
+        ((RGB, LEVELS), {"encoding": "linear"}, "^linear depth needs near and far.* set encoding='relative'"),
         ((CLIP, iter(DEPTHS[:4])), {}, r"add shortest=True\.$"),
         ((CLIP, DEPTHS), {"output": "{name}.mp4"}, "has no files to give"),
         ((3, LEVELS), {}, "color is of type int"),
