@@ -7,7 +7,7 @@ import pytest
 from media_kit import make_video, number_in, numbered, open_input, save, view_of
 from viewsynth import InputError
 from viewsynth.errors import in_job_words
-from viewsynth.media.read.timing.in_step import check_in_step
+from viewsynth.media.read.timing.in_sync import check_in_sync
 
 FRAMES = numbered(40, (16, 16))
 
@@ -130,7 +130,7 @@ def test_cameras_that_would_drift_apart_are_refused(tmp_path):
     video(tmp_path / "slow.mp4", range(4), 15)
 
     def check(*names):
-        return check_in_step([open_input(tmp_path, name) for name in names])
+        return check_in_sync([open_input(tmp_path, name) for name in names])
 
     assert check("a", "c") == check("fast.mp4", "fast.mp4") == []
     with pytest.raises(InputError, match=r"f2\.png.*f3\.png"):

@@ -10,8 +10,8 @@ import pytest
 from preview_kit import CUT, HEIGHT, WIDTH, key, opened, request, write_job
 from viewsynth import Camera, Frame, InputError, Picture, View
 from viewsynth.preview import renderer
-from viewsynth.preview.cache import Cache, Result
 from viewsynth.preview.renderer import Stale
+from viewsynth.preview.store import Cache, Result
 
 MAGENTA, AMBER = (200, 40, 255), (40, 190, 255)
 MOVED = {"keys": [key(0, 0.4)]}

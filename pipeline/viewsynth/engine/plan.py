@@ -20,7 +20,7 @@ from ..media.read.clip import Clip
 from ..media.read.eyes import as_eyes, whole_frames
 from ..media.read.formats.pipe import opened_pipes
 from ..media.read.inputs import Input
-from ..media.read.timing.in_step import check_in_step
+from ..media.read.timing.in_sync import check_in_sync
 from ..media.write.outputs import Delivery, Outputs
 from ..scene.black_bars import find_bars, is_black
 from ..scene.cuts import Thumbnails
@@ -47,7 +47,7 @@ class Plan:
                 self.inputs[name] = Input(name, spec, job.length, pipes, threads)
                 opened.callback(self.inputs[name].close)
             timed = [self.inputs[name] for name, spec in specs.items() if spec.pair != "index"]
-            self._timing_notices = check_in_step(timed)
+            self._timing_notices = check_in_sync(timed)
             if job.is_film:
                 self.inputs = as_eyes(job.inputs, *self.inputs.values())
             self.lead = next(iter(self.inputs.values()))  # gives the timestamps and the sound

@@ -10,11 +10,11 @@ from ..engine.plan import Plan
 from ..frame import View
 from ..job.rig.rotations import nearest
 from . import describe
-from .cache import Result
 from .editor import Editor
 from .layers import anaglyph_picture, layer_picture
 from .renderer import Progress, Renderer, Store
 from .request import Look, Quality, Request
+from .store import Result
 
 _LAYERS = ("color", "depth", "holes")
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from ..frame import Frame, View
 from ..job import Step
-from .cache import Cache, Result
+from .store import Cache, Result
 
 
 def is_costly(step: Step, frame: Frame) -> bool:

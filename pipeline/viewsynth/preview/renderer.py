@@ -12,9 +12,9 @@ from ..engine.steps import is_unchanged, run_step
 from ..job import Step
 from ..scene.cuts import is_cut, thumbnails
 from ..scene.depth_range import FilmDepth
-from .cache import Cache, Result
 from .estimates import Estimates, is_costly
 from .shrink import can_shrink, scale_for, small_camera, small_frame
+from .store import Cache, Result
 
 CACHE_BYTES = 1 << 30
 QUICK_PIXELS = 140_000  # a quarter of 1080p each way

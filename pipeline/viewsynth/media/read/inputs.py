@@ -28,7 +28,7 @@ from .timing.pairing import Pairing
 from .timing.timeline import Timeline, timeline
 
 _USUAL_RATE = Fraction(30)  # of pictures and headerless files, unless the job gives one
-_IN_STEP = 0.02  # seconds by which sound and picture may part
+_IN_SYNC = 0.02  # seconds by which sound and picture may part
 _OPPOSITE = {"left": "right", "right": "left", "top": "bottom", "bottom": "top"}
 
 
@@ -225,7 +225,7 @@ class Input:
         start, end = (clip.timestamp(self.color.start + self.first + index) for index in (0, last))
         if start is None or end is None:
             return None
-        return start if abs(end - start - self.time(last)) < _IN_STEP else None
+        return start if abs(end - start - self.time(last)) < _IN_SYNC else None
 
     def fetch(self, index: int, camera: Camera, depth_camera: Camera | None = None) -> Callable[[], View]:
         """Do what must be done in order, which is decoding video. The result does the rest, on any thread."""

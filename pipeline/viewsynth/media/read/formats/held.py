@@ -16,8 +16,8 @@ from ....frame import View
 from ....picture import ColorFormat, Picture, as_rgb
 from ...pixel_formats import Planes
 from ..clip import Clip
+from .arriving import StreamClip
 from .pictures import StillsClip, planes_of
-from .stream import StreamClip
 
 _CHANNELS = (1, 3, 4)
 

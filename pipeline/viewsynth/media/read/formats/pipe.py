@@ -17,7 +17,7 @@ from ...pixel_formats import Planes, planar_name
 from ...y4m import FRAME, MAGIC, Header
 from ..clip import check_size
 from ..keys import InputSpec
-from .stream import StreamClip
+from .arriving import StreamClip
 
 _LONGEST_LINE = 1024
 _FRAMES_AHEAD = 2

@@ -9,7 +9,7 @@ from ..inputs import Input
 from .names import names_of
 
 
-def check_in_step(inputs: Sequence[Input]) -> list[str]:
+def check_in_sync(inputs: Sequence[Input]) -> list[str]:
     """Refuse cameras that would drift apart, and give notices for those that may."""
     notices = []
     for other in inputs[1:]:
