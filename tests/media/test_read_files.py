@@ -312,7 +312,7 @@ from viewsynth import Camera, Frame
 from viewsynth.media.read.inputs import Input
 from viewsynth.media.write.outputs import Delivery, Outputs
 from viewsynth.media.read.keys import InputSpec
-from viewsynth.media.write.keys import OutputSpec
+from viewsynth.media.pack.keys import OutputSpec
 source = Input("a", InputSpec(color="a.png", depth="d.yuv"))
 view = source.fetch(0, Camera.from_fov(source.size))()
 specs = [OutputSpec(path="o.png"), OutputSpec(path="o.yuv"), OutputSpec(path="o.npy", data="depth")]
