@@ -9,7 +9,7 @@ import numpy as np
 
 from .camera import Camera
 from .notebook import png, with_depth
-from .notes import Notes
+from .notes import Fringe, Notes
 from .picture import Picture
 
 
@@ -26,9 +26,14 @@ class View:
     depth_doubt: float | None = None  # how badly its edges missed the colour's before repair, from 0 to 1
     depth_origin: Literal["input", "network", "matched"] = "input"  # matched: the pictures have borne it out
     depth_mended: bool = False  # its edges have been repaired, which is not to be done twice
+    mask: np.ndarray | None = None  # bool, of the colour's size: False where the picture is not to be used
+    # What lies behind its outlines and beyond its frame, under a camera of its own. NaN depth is where there is none.
+    background: "View | None" = None
     holes: np.ndarray | None = None  # after warping, bool: the pixels that no source saw, filled or not
     unfilled: np.ndarray | None = None  # bool: the holes still empty, with NaN depth. None once all are filled
     sources: tuple[Camera, ...] = ()  # after warping, the cameras it was made from, the best first
+    _fringe: Fringe | None = None
+    _trust: np.ndarray | None = None  # float32 from 0 to 1, of any size: how well other views bear out its depth
 
     @property
     def depth_level(self) -> float:
@@ -38,6 +43,9 @@ class View:
     def replace(self, **changes: Any) -> Self:
         """A copy with these fields changed."""
         return replace(self, **changes)
+
+    def _with_fringe(self, *parts: Any) -> Self:
+        return replace(self, _fringe=Fringe(*parts))
 
     def __repr__(self) -> str:
         depth = "no depth" if self.depth is None else f"depth {'x'.join(map(str, np.shape(self.depth)[::-1]))}"
@@ -62,6 +70,17 @@ class Frame:
     # One entry for each intermediate map that is asked for. A stage adds its uint8 picture under the view's name.
     maps: Mapping[str, dict[str, np.ndarray]] = field(default_factory=dict)
     _notes: Notes = field(default_factory=Notes, repr=False)
+    _later_targets: tuple[Camera, ...] = field(default=(), repr=False)
+    _notices: dict[str, str] = field(default_factory=dict, repr=False)
+
+    @property
+    def all_targets(self) -> tuple[Camera, ...]:
+        """The cameras that will be rendered from these pictures, in this frame and in any other that repeats them."""
+        return self._later_targets or tuple(self.targets.values())
+
+    def _notify(self, topic: str, message: str) -> None:
+        """Tell the user. Of the messages on one topic, a run gives only the first."""
+        self._notices.setdefault(topic, message)
 
     def view(self, name: str) -> View:
         """The view of this name."""

@@ -1,4 +1,4 @@
-"""What the engine notes on a frame, for its own later steps and for the writers."""
+"""What the engine and the built-in stages note on a frame or a view, for later steps and for the writers."""
 
 import math
 from collections.abc import Mapping
@@ -33,6 +33,18 @@ class Bars:
         return plane[self.area(plane.shape)]
 
 
+class Fringe(NamedTuple):
+    """A view taken apart at its outlines: what is opaque, and the translucent foreground that lies over it."""
+
+    color: Picture  # with that foreground taken out
+    depth: np.ndarray
+    places: np.ndarray  # (n,): the flat indices of the translucent pixels, in order
+    fronts: np.ndarray  # (n,): their foreground's inverse depth
+    layers: np.ndarray  # (n, 7): opacity, three planes of foreground times opacity, and three of background
+
+
 class Notes(NamedTuple):
+    is_still: bool = False  # the inputs have one frame
+    is_rough: bool = False  # only the range of its depth is wanted
     bars: Bars | None = None  # the black bars that were set aside before the chain
     shot_range: tuple[float, float] | None = None  # the shot's inverse depths, where depth is written to that range

@@ -1,5 +1,6 @@
 """The base class of every stage."""
 
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any, ClassVar, Literal, TypeVar
 
@@ -35,6 +36,7 @@ class Stage(BaseModel):
     maps: ClassVar[tuple[str, ...]] = ()  # the intermediate maps that it can add to `Frame.maps`
     # Its tests show that it returns sound values and, if it warps, fresh arrays. That saves a pass over each of them.
     _is_trusted: ClassVar[bool] = False
+    _is_for_targets: ClassVar[bool] = False  # its work shows only in rendered views, and depends on where they are
 
     def __init_subclass__(cls, **keywords: Any) -> None:
         super().__init_subclass__(**keywords)
@@ -59,6 +61,10 @@ class Stage(BaseModel):
         No output may overwrite them, and saved work is not resumed if one has changed.
         """
         return ()
+
+    def _fitted_to_rig(self, first: Callable[[], Frame]) -> "Stage":
+        """The stage with what it need find only once, since the cameras stand still. `first` gives input frame 0."""
+        return self
 
     def process(self, frame: Frame) -> Frame:
         return frame.replace(views=tuple(self.process_view(view, frame) for view in frame.views))

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -9,7 +10,7 @@ from ..engine.plan import Plan
 from ..engine.stream import Timings, all_cores, stream
 from ..errors import Wording, in_job_words
 from ..execute.batch import execute_batch
-from ..execute.peak_memory import check_memory, spare_processes
+from ..execute.peak_memory import check_memory, spare_room
 from ..execute.runner import execute
 from ..execute.settings import Report, Settings
 from ..frame import Frame
@@ -39,9 +40,13 @@ def run(
     return written(job_of(job, overrides, registry), settings)
 
 
+def warn(notice: str, reword: Wording = in_job_words) -> None:
+    warnings.warn(reword(notice), stacklevel=3)
+
+
 def written(job: Job, settings: Settings, reword: Wording = in_job_words) -> list[Path]:
     """Run a job or a batch. Notices go through `reword`."""
-    report = Report(notify=lambda notice: warnings.warn(reword(notice), stacklevel=2), advance=lambda _: None)
+    report = Report(notify=partial(warn, reword=reword), advance=lambda _: None)
     if is_batch(job):
         batch = Batch(job)
         outcome = execute_batch(batch, settings, report)
@@ -67,5 +72,5 @@ def frames(
         span = plan.span(settings.frames)
         for notice in *plan.notices, *check_memory(plan, span, settings):
             warnings.warn(in_job_words(notice), stacklevel=2)
-        spare = spare_processes(plan, span, settings)
-        yield from stream(plan, span, settings.threads or all_cores(), Timings(), lambda frame: frame, spare)
+        room, threads = spare_room(plan, span, settings), settings.threads or all_cores()
+        yield from stream(plan, span, threads, Timings(), lambda frame: frame, room, warn)

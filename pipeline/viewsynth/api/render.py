@@ -4,6 +4,7 @@ import os
 import warnings
 from collections.abc import Generator, Iterable, Mapping, Sequence
 from contextlib import ExitStack
+from functools import partial
 from itertools import chain, tee
 from operator import itemgetter
 from pathlib import Path
@@ -17,7 +18,7 @@ from ..engine.checks import kind_of
 from ..engine.plan import Plan
 from ..engine.stream import Timings, all_cores, stream
 from ..errors import InputError, suggestion
-from ..execute.peak_memory import check_memory, spare_processes
+from ..execute.peak_memory import check_memory, spare_room
 from ..execute.settings import Settings
 from ..flags import render_document
 from ..frame import Frame
@@ -27,7 +28,7 @@ from ..media.write.files import PictureSink
 from ..media.write.tracks import groups_of_views
 from ..stage import Stage
 from .arguments import job_of, registry_of, settings_of
-from .jobs import written
+from .jobs import warn, written
 from .wording import COMMAND, KeywordWording
 
 _FOR_FILES = ("codec", "quality", "options", "resume", "workers", "scheduler", "chunk")
@@ -199,5 +200,5 @@ def _pictures(
         return array / np.float32(picture.format.peak) if as_floats else array
 
     with opened:
-        spare = spare_processes(plan, span, settings)
-        yield from stream(plan, span, settings.threads or all_cores(), Timings(), finish, spare)
+        room, notify = spare_room(plan, span, settings), partial(warn, reword=KeywordWording())
+        yield from stream(plan, span, settings.threads or all_cores(), Timings(), finish, room, notify)

@@ -44,6 +44,8 @@ def fitted_chain(job: Job, inputs: Mapping[str, Input]) -> list[Step]:
     for step in job.chain:
         if "views" in step.stage.needs and not has_views:
             continue
+        if step.stage._is_for_targets and step.from_preset and not job.has_targets:
+            continue
         if "depth" in step.stage.gives and step.from_preset and only_color and not job.has_targets:
             continue  # nothing would show the depth
         missing = [fact for fact in step.stage.needs if fact in lacking]

@@ -47,6 +47,8 @@ def checked_view(view: View, values: bool) -> View:
         "color": color,
         "depth": _depth(view, values),
         "depth_range": _depth_range(view.depth_range),
+        "mask": _mask("mask", view.mask, color.size, values),
+        "background": _background(view, values),
         "holes": _mask("holes", view.holes, color.size, values),
         "unfilled": _mask("unfilled", view.unfilled, color.size, values),
         "sources": _sources(view.sources),
@@ -185,6 +187,22 @@ def _mask(name: str, mask: Any, size: tuple[int, int], values: bool) -> np.ndarr
     if values and mask.dtype == bool and mask.view(np.uint8).max() > 1:  # OpenCV's 255, viewed as bool
         mask = mask.view(np.uint8)
     return _for_kernels(mask, bool)
+
+
+def _background(view: View, values: bool) -> View | None:
+    if view.background is None:
+        return None
+    if not isinstance(view.background, View):
+        raise InputError(
+            f"the background is {kind_of(view.background)}. Give a View, with NaN depth where it is empty."
+        )
+    try:
+        background = checked_view(view.background, values)
+    except InputError as error:
+        raise InputError(f"in the background, {error.marked}") from None
+    if background.depth is None:
+        raise InputError("the background has no depth. Give it inverse depth, with NaN where it is empty.")
+    return background
 
 
 def _sources(sources: Any) -> tuple[Camera, ...]:

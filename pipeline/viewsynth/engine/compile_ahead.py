@@ -43,7 +43,9 @@ class CompileAhead:
         with self._changed:
             if self._is_closed:
                 return
-            place = next(place for place, each in enumerate(self._steps) if each is step)
+            place = next(
+                place for place, each in enumerate(self._steps) if (each.name, each.where) == (step.name, step.where)
+            )
             if place > self._reached:
                 self._reached, self._frame = place, frame.replace(before=(), after=())
                 self._changed.notify_all()
@@ -104,7 +106,7 @@ class CompileAhead:
 
 def _may_be_tried(step: Step) -> bool:
     """A plug-in might do more than return a frame, and a stage that gives depth might load a model."""
-    return type(step.stage).__module__.startswith("viewsynth_stages.") and "depth" not in step.stage.gives
+    return step.stage._is_trusted and bool(step.where) and "depth" not in step.stage.gives
 
 
 def _can_start_python() -> bool:

@@ -22,6 +22,7 @@ from ..media.read.formats.pipe import opened_pipes
 from ..media.read.inputs import Input
 from ..media.read.timing.in_sync import check_in_sync
 from ..media.write.outputs import Delivery, Outputs
+from ..notes import Notes
 from ..scene.black_bars import find_bars, is_black
 from ..scene.cuts import Thumbnails
 from ..scene.depth_range import RELATIVE_RANGE
@@ -39,6 +40,7 @@ class Plan:
     def __init__(self, job: Job, threads: int | None = None) -> None:
         """`threads` limits each decoder."""
         self._shots: dict[Hashable, Shots] = {}  # by the steps that give the depth
+        self.topics_said: set[str] = set()  # of the stages' notices
         with ExitStack() as opened:
             specs = whole_frames(job.inputs)
             pipes = opened.enter_context(opened_pipes(specs.values()))
@@ -75,12 +77,22 @@ class Plan:
             for name, facts in self._input_facts.items()
         }
         self.rig = Rig(job, self.facts)
+        self.fitted_steps = cache(self._fitted_steps)
+
+    def _fitted_steps(self) -> list[Step]:
+        """The steps, with what they need find only once in the clip of a fixed rig. It may read the first frame."""
+        steps = list(self.steps)
+        if self.rig.input_frames > 1 and not any(self.job.cameras[name].poses for name in self.inputs):
+            for place, step in enumerate(steps):
+                stage = step.stage._fitted_to_rig(lambda: run_steps(steps[:place], self.shots.read(0)))  # noqa: B023
+                steps[place] = replace(step, stage=stage)
+        return steps
 
     def _measuring_shots(self, steps: Sequence[Step]) -> Shots:
         key = tuple(repr(step.stage) for step in steps)
         if key not in self._shots:
             sources = Rig(replace(self.job, targets=[], output_frames=None), self._input_facts)
-            self._shots[key] = Shots(self.inputs, partial(run_steps, steps), sources)
+            self._shots[key] = Shots(self.inputs, partial(_roughly, steps), sources)
         return self._shots[key]
 
     def _first_range(self, name: str, *_: Camera | None) -> tuple[float, float]:
@@ -184,6 +196,7 @@ class Plan:
             time=self.time(index),
             targets=self.rig.targets(index),
             maps={name: {} for name in (*self.wanted_maps, *maps)},
+            _notes=Notes(is_still=self.rig.input_frames == 1),
         )
         return lambda: empty.replace(views=tuple(finish() for finish in pending))
 
@@ -231,6 +244,10 @@ class Plan:
                 for name, source in self.inputs.items():
                     if source.depth_size is None and "depth" not in given:
                         raise InputError(no_depth(f"{where} asks for", name))
+
+
+def _roughly(steps: Sequence[Step], frame: Frame) -> Frame:
+    return run_steps(steps, frame.replace(_notes=frame._notes._replace(is_rough=True)))
 
 
 def _required_files(step: Step) -> tuple[Path, ...]:

@@ -14,22 +14,27 @@ from ..job import Step
 from ..picture import Picture
 from ..stage import Fact, Stage
 from .checks import checked_view, kind_of
+from .watch import Watch
 
 
-def run_step(step: Step, frame: Frame, in_place: bool = False) -> Frame:
+def run_step(step: Step, frame: Frame, in_place: bool = False, watch: Watch | None = None) -> Frame:
     """The stage and the frame are named in whatever it raises, and in whatever is wrong with its result.
 
     `in_place` says that the frame comes straight from a trusted warp, and that the caller is done with it.
+    `watch` learns whether a plug-in's result holds for this output frame alone.
     """
     is_trusted = step.stage._is_trusted
     process = step.stage._process_in_place if in_place else step.stage.process
     try:
         for view in frame.views:
             _check_needs(view, step.stage.needs, "this stage")
-        result = process(_with_like_neighbours(frame) if is_trusted else frame)
+        if is_trusted:
+            result = process(_with_like_neighbours(frame))
+        else:
+            result = watch.over(process, frame) if watch else process(frame)
         return _checked_frame(result, frame, step, values=not is_trusted)
     except InputError as error:
-        raise InputError(f"{step.name}, frame {frame.index}: {error}") from error
+        raise InputError(f"{step.name}, frame {frame.index}: {error.marked}") from error
     except Exception as error:
         error.add_note(f"in stage {step.name}, at frame {frame.index}")
         raise
@@ -61,7 +66,8 @@ def is_unchanged(given: Frame, made: Frame) -> bool:
     """A stage with nothing to do returns its input, so it is enough to see whether the pixels are the same objects."""
     return len(given.views) == len(made.views) and all(
         old.camera == new.camera
-        and all(getattr(old, part) is getattr(new, part) for part in ("color", "depth", "holes"))
+        and all(getattr(old, part) is getattr(new, part) for part in ("color", "depth", "holes", "background"))
+        and old._fringe is new._fringe
         and (old.unfilled is new.unfilled or old.unfilled is None or not old.unfilled.any())
         for old, new in zip(given.views, made.views, strict=True)
     )
@@ -104,7 +110,8 @@ def _checked_frame(result: Any, given: Frame, step: Step, values: bool) -> Frame
     # A Frame that was made anew has lost its place in the clip.
     time = result.time if result.index == given.index else given.time
     notes = result._notes if any(result._notes) else given._notes
-    return result.replace(views=views, index=given.index, time=time, maps=maps, before=(), after=(), _notes=notes)
+    kept = {"_notes": notes, "_later_targets": given._later_targets, "_notices": given._notices}
+    return result.replace(views=views, index=given.index, time=time, maps=maps, before=(), after=(), **kept)
 
 
 def _checked_views(views: Iterable[Any], given: Frame, step: Step, values: bool) -> Iterator[View]:
@@ -115,23 +122,29 @@ def _checked_views(views: Iterable[Any], given: Frame, step: Step, values: bool)
                 "as in view.replace(color=...)."
             )
         try:
-            checked = checked_view(_with_masks_resized(view, given), values)
+            checked = checked_view(_up_to_date(view, given), values)
             _check_needs(checked, step.needed_later, "a later stage or an output")
             if checked.color is not view.color:
                 _check_scale(view.color, given)
         except InputError as error:
-            raise InputError(f"in the view {view.name!r} that it returned, {error}") from None
+            raise InputError(f"in the view {view.name!r} that it returned, {error.marked}") from None
         yield checked
 
 
-def _with_masks_resized(view: View, given: Frame) -> View:
-    """A stage that resizes a warped view, camera and all, need not think of the masks that it left as they were."""
-    for old in given.views:
-        if old.name == view.name and isinstance(view.camera, Camera) and view.camera.size != old.camera.size:
-            for name in "holes", "unfilled":
-                if (mask := getattr(old, name)) is not None and mask is getattr(view, name):
-                    levels = cv2.resize(mask.view(np.uint8), view.camera.size, interpolation=cv2.INTER_NEAREST_EXACT)
-                    view = view.replace(**{name: levels.view(bool)})
+def _up_to_date(view: View, given: Frame) -> View:
+    """A stage need not think of the parts that it left as they were. Masks follow a new size, and stale layers go."""
+    old = next((old for old in given.views if old.name == view.name), None)
+    if old is None or old is view or not isinstance(view.camera, Camera):
+        return view
+    if view.camera.size != old.camera.size:
+        for name in "holes", "unfilled", "mask":
+            if (mask := getattr(old, name)) is not None and mask is getattr(view, name):
+                levels = cv2.resize(mask.view(np.uint8), view.camera.size, interpolation=cv2.INTER_NEAREST_EXACT)
+                view = view.replace(**{name: levels.view(bool)})
+    if view.color is not old.color or view.depth is not old.depth or view.camera != old.camera:
+        for name in "background", "_fringe":
+            if (layer := getattr(old, name)) is not None and layer is getattr(view, name):
+                view = view.replace(**{name: None})
     return view
 
 

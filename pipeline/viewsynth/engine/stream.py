@@ -16,13 +16,15 @@ from ..errors import InputError
 from ..frame import Frame
 from ..job import Step
 from ..kernels import Pool
-from ..scene.cuts import Thumbnails, is_cut, thumbnails
-from ..stage import Stage
+from ..scene.cuts import thumbnails
 from .arrival import arriving
 from .chain import renders
 from .compile_ahead import CompileAhead
 from .plan import Plan
+from .repeats import Leg, Repeats, all_targets
 from .steps import is_unchanged, outline, run_step
+from .watch import Watch
+from .windows import Item, Sources, segments, spans, with_windows
 
 T = TypeVar("T")
 U = TypeVar("U")
@@ -52,97 +54,143 @@ class Timings:
             self.seconds.update({name: seconds})
 
 
-class _Item(NamedTuple):
-    frame: Frame
-    look: Thumbnails  # of the input, for finding cuts
-    reshaper: str | None = None  # the last stage to rename or resize views of its own accord
+class Room(NamedTuple):
+    """What a run may take beyond its needs."""
 
-
-# A None says that a pipe has run dry: all that can be finished is handed on before its next frame is waited for.
-_Sources = Iterator[Callable[[], _Item] | None]
+    processes: int = 0  # that help to compile
+    bytes: float = 256 << 20  # of prepared frames, kept for a clip that plays back and forth
 
 
 def stream(
-    plan: Plan, frames: range, threads: int, timings: Timings, finish: Callable[[Frame], T], spare: int = 0
+    plan: Plan,
+    frames: range,
+    threads: int,
+    timings: Timings,
+    finish: Callable[[Frame], T],
+    room: Room = Room(),  # noqa: B008  it cannot change
+    notify: Callable[[str], None] = lambda _: None,
 ) -> Generator[T, None, None]:
-    """`finish` of each processed frame. It runs on the pool too. Up to `spare` processes may help to compile."""
+    """`finish` of each processed frame. It runs on the pool too. What the stages have to say goes to `notify`."""
     cv2.setNumThreads(0)  # the pool is the only source of parallel work
-    segments = _segments(plan.steps)
-    follows_shots = plan.follows_shots()
-    spans = [frames]
-    for segment in segments[:0:-1]:
-        before, after = segment[0].stage.window()
-        spans.insert(0, range(max(spans[0].start - before, 0), min(spans[0].stop + after, plan.rig.frames)))
+    with closing(_Run(plan, frames, threads, timings, room)) as run:
+        for result, notices in run.results(finish):
+            for topic in [topic for topic in notices if topic not in plan.topics_said]:
+                plan.topics_said.add(topic)
+                notify(notices[topic])
+            yield result
 
-    def read(pending: Callable[[], Frame]) -> _Item:
-        with timings.of("read"):
-            frame = pending()
-            return _Item(frame, thumbnails(frame) if follows_shots or len(segments) > 1 else ())
 
-    def reading() -> _Sources:
-        for index in arriving(plan, spans[0], frames.start):
-            if index is None:
-                yield None
-                continue
+class _Run:
+    def __init__(self, plan: Plan, frames: range, threads: int, timings: Timings, room: Room) -> None:
+        self.plan, self.frames, self.timings, self.room = plan, frames, timings, room
+        self.pool, self.ahead = Pool(threads), min(threads, MOST_AHEAD)
+        self.has_windows = len(segments(plan.steps)) > 1
+        if len(segments(plan.steps)) > 2:  # the other segments keep the pool busy, so a queued frame only takes memory
+            self.ahead = max(self.ahead - 1, 1)
+        self.compiling = CompileAhead(plan.steps, room.processes)
+
+    def close(self) -> None:
+        self.compiling.close()
+        self.pool.shutdown(cancel_futures=True)
+
+    def results(self, finish: Callable[[Frame], T]) -> Iterator[tuple[T, dict[str, str]]]:
+        plan, whole = self.plan, range(self.plan.rig.frames)
+        steps = plan.fitted_steps()
+        warp = next((place for place, step in enumerate(steps) if "targets" in step.stage.needs), 0)
+        if warp and plan.rig.input_frames < plan.rig.frames and not plan.streams:
+            preparing, steps = steps[:warp], steps[warp:]
+            sources = self._prepared(preparing, spans(steps, self.frames, whole)[0])
+        else:
+            sources = self._read(spans(steps, self.frames, whole)[0])
+
+        def finished(item: Item) -> tuple[T, dict[str, str]]:
+            try:
+                return finish(item.frame), item.frame._notices
+            except (InputError, KeyError) as error:
+                if item.reshaper is None:
+                    raise
+                raise InputError(
+                    f"{item.reshaper}, frame {item.frame.index}: it changed the views' names or sizes, and an output "
+                    f"no longer fits them ({str(error.args[0]).rstrip('.')}). Keep both, and set the size in the "
+                    "job's targets."
+                ) from error
+
+        for result in filter(None, self._through(steps, sources, Leg(self.frames, whole), finished)):
+            self.compiling.close()
+            yield result
+
+    def _read(self, span: range) -> Sources:
+        plan, timings, follows_shots = self.plan, self.timings, self.plan.follows_shots()
+
+        def read(pending: Callable[[], Frame]) -> Item:
             with timings.of("read"):
-                pending = plan.fetch(index)
-            yield partial(read, pending)
+                frame = pending()
+                return Item(frame, thumbnails(frame) if follows_shots or self.has_windows else ())
 
-    def aimed(items: Iterable[_Item | None]) -> _Sources:
-        for item in items:
-            if item is None:
-                yield None
-                continue
+        def reading() -> Sources:
+            for index in arriving(plan, span, self.frames.start):
+                if index is None:
+                    yield None
+                    continue
+                with timings.of("read"):
+                    pending = plan.fetch(index)
+                yield partial(read, pending)
+
+        if not follows_shots:
+            yield from reading()
+            return
+        if span.start:  # it may begin in mid-shot
             with timings.of("read"):
-                frame = plan.aimed(item.frame, item.look)
-            yield partial(_Item, frame, item.look)
+                plan.shots.at(plan.rig.input_index(span.start))
+        for item in in_order(self.pool, lambda source: source(), reading(), self.ahead):
+            if item is not None:
+                with timings.of("read"):
+                    item = item._replace(frame=plan.aimed(item.frame, item.look))
+            yield item and [item].pop
 
-    def work(steps: Sequence[Step], source: Callable[[], _Item]) -> _Item:
+    def _prepared(self, steps: Sequence[Step], span: range) -> Sources:
+        """Frames that have been through `steps`, of an input that is shorter than the output."""
+        repeats = Repeats(self.plan, span, self.room.bytes)
+
+        def told_of_all_targets(source: Callable[[], Item] | None) -> Callable[[], Item]:
+            assert source  # only a pipe runs dry
+            item = source()
+            return [
+                item._replace(frame=item.frame.replace(_later_targets=all_targets(self.plan, item.frame.index)))
+            ].pop
+
+        for leg, is_kept in repeats.legs():
+            if is_kept:
+                yield from ([repeats.again(index)].pop for index in leg.frames)
+                continue
+            sources = map(told_of_all_targets, self._read(spans(steps, *leg)[0]))
+            for item in filter(None, self._through(steps, sources, leg, lambda item: item, repeats.watch)):
+                repeats.keep(item)
+                yield [item].pop
+
+    def _through(
+        self, steps: Sequence[Step], sources: Sources, leg: Leg, then: Callable[[Item], T], watch: Watch | None = None
+    ) -> Iterator[T | None]:
+        """`then` of each frame of `leg`, after the steps. The sources reach beyond it as far as the windows do."""
+        runs = segments(steps)
+        for run, following, span in zip(runs, runs[1:], spans(steps, *leg)[1:], strict=False):
+            done = in_order(self.pool, partial(self._work, run, watch), sources, self.ahead)
+            sources = with_windows(done, span, following[0].stage, leg.is_backwards)
+        return in_order(self.pool, lambda source: then(self._work(runs[-1], watch, source)), sources, self.ahead)
+
+    def _work(self, steps: Sequence[Step], watch: Watch | None, source: Callable[[], Item]) -> Item:
         frame, look, reshaper = source()
         is_just_warped = False
         for step in steps:
-            compiling.reach(step, frame)
+            self.compiling.reach(step, frame)
             given, start = frame, time.perf_counter()
-            frame = run_step(step, given, in_place=is_just_warped)
+            frame = run_step(step, given, is_just_warped, watch)
             is_just_warped = renders(step) and step.stage._is_trusted
             if not is_unchanged(given, frame):  # a stage with nothing to do stays out of the timings
-                timings.add(step.name, time.perf_counter() - start)
+                self.timings.add(step.name, time.perf_counter() - start)
             if not renders(step) and outline(frame) != outline(given):
                 reshaper = step.name
-        return _Item(frame, look, reshaper)
-
-    def last(source: Callable[[], _Item]) -> tuple[T]:  # wrapped, since `finish` may give None
-        frame, _, reshaper = work(segments[-1], source)
-        try:
-            return (finish(frame),)
-        except (InputError, KeyError) as error:
-            if reshaper is None:
-                raise
-            raise InputError(
-                f"{reshaper}, frame {frame.index}: it changed the views' names or sizes, and an output no longer fits "
-                f"them ({str(error.args[0]).rstrip('.')}). Keep both, and set the size in the job's targets."
-            ) from error
-
-    pool, ahead = Pool(threads), min(threads, MOST_AHEAD)
-    if len(segments) > 2:  # the other segments keep the pool busy, so a frame that is queued would only take memory
-        ahead = max(ahead - 1, 1)
-    compiling = CompileAhead(plan.steps, spare)
-    try:
-        sources = reading()
-        if follows_shots:
-            if spans[0].start:  # it may begin in mid-shot
-                with timings.of("read"):
-                    plan.shots.at(plan.rig.input_index(spans[0].start))
-            sources = aimed(in_order(pool, partial(work, []), sources, ahead))
-        for segment, following, span in zip(segments, segments[1:], spans[1:], strict=False):
-            done = in_order(pool, partial(work, segment), sources, ahead)
-            sources = _with_windows(done, span, following[0].stage)
-        for (result,) in filter(None, in_order(pool, last, sources, ahead)):
-            compiling.close()
-            yield result
-    finally:
-        compiling.close()
-        pool.shutdown(cancel_futures=True)
+        return Item(frame, look, reshaper)
 
 
 def deliver(
@@ -154,7 +202,8 @@ def deliver(
     write: Callable[[T], None],
     advance: Callable[[int], None],
     to_pipe: bool = False,
-    spare: int = 0,
+    room: Room = Room(),  # noqa: B008  it cannot change
+    notify: Callable[[str], None] = lambda _: None,
 ) -> int:
     """Render `frames` and write them, while this thread decodes and another encodes. Returns how many there were.
 
@@ -165,7 +214,7 @@ def deliver(
         with timings.of(name):
             return function(value)
 
-    prepared = stream(plan, frames, threads, timings, partial(timed, "pack", prepare), spare)
+    prepared = stream(plan, frames, threads, timings, partial(timed, "pack", prepare), room, notify)
     timed_write, count = partial(timed, "write", write), 0
     with ThreadPoolExecutor(1, "viewsynth-write") as writer, closing(prepared):
         for _ in map(timed_write, prepared) if to_pipe else in_order(writer, timed_write, prepared, 2):
@@ -186,45 +235,3 @@ def in_order(executor: Executor, work: Callable[[U], T], items: Iterable[U | Non
             yield None
     while pending:
         yield pending.popleft().result()
-
-
-def _segments(steps: Sequence[Step]) -> list[list[Step]]:
-    """Runs of steps that one thread can take a frame through. All but the first begin with a step that has a window."""
-    segments: list[list[Step]] = [[]]
-    for step in steps:
-        if any(step.stage.window()):
-            segments.append([])
-        segments[-1].append(step)
-    return segments
-
-
-def _with_windows(items: Iterable[_Item | None], span: range, stage: Stage) -> _Sources:
-    """The items of `span`, each with its neighbours from the same shot."""
-    before, after = stage.window()
-    past: deque[Frame] = deque(maxlen=before)  # the nearest first
-    waiting: deque[_Item] = deque()
-
-    def release() -> list[Callable[[], _Item]]:
-        item = waiting.popleft()
-        frame = item.frame.replace(before=tuple(past), after=tuple(later.frame for later in waiting))
-        past.appendleft(stage.remembered(frame).replace(before=(), after=()))
-        # The source gives its item up, or else the window would be kept until the segment's last step is done.
-        return [[item._replace(frame=frame)].pop] if frame.index in span else []
-
-    def end_shot() -> _Sources:
-        while waiting:
-            yield from release()
-        past.clear()
-
-    last_look = None
-    for item in items:
-        if item is None:
-            yield None
-            continue
-        if last_look is not None and is_cut(last_look, item.look):
-            yield from end_shot()
-        waiting.append(item)
-        last_look = item.look
-        if len(waiting) > after:
-            yield from release()
-    yield from end_shot()

@@ -48,7 +48,7 @@ def run_in_chunks(plan: Plan, outputs: Outputs, frames: range, settings: Setting
         else:
             for chunk in remaining:
                 threads = settings.threads or all_cores()
-                render_chunk(plan, outputs, chunk, folder, threads, report.timings, report.advance)
+                render_chunk(plan, outputs, chunk, folder, threads, report.timings, report.advance, report.notify)
         # An input that changed under the run would leave chunks that do not belong together.
         manifest.check_unchanged(folder, record, manifest.describe(plan, settings.plugins, frames, length))
         with report.timings.of("join"):

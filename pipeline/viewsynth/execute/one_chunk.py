@@ -23,6 +23,7 @@ def render_chunk(
     threads: int,
     timings: Timings,
     advance: Callable[[int], None],
+    notify: Callable[[str], None] = lambda _: None,
 ) -> None:
     """Save one chunk. Two workers may race to do so: both make the same pixels, and the first rename stands."""
     whole = chunk_folder(folder, chunk)
@@ -30,7 +31,7 @@ def render_chunk(
     partial.mkdir()
     try:
         with outputs.open_chunk(chunk, partial) as write:
-            deliver(plan, chunk, threads, timings, outputs.prepare, write, advance)
+            deliver(plan, chunk, threads, timings, outputs.prepare, write, advance, notify=notify)
         try:
             partial.rename(whole)
         except OSError:

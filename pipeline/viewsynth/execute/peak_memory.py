@@ -14,7 +14,7 @@ from pathlib import Path
 from ..camera import Camera
 from ..engine.chain import renders
 from ..engine.plan import Plan
-from ..engine.stream import MOST_AHEAD, all_cores
+from ..engine.stream import MOST_AHEAD, Room, all_cores
 from ..errors import InputError, setting
 from ..job import Step
 from ..media.write.sink import CONTAINERS
@@ -32,6 +32,7 @@ _NETWORK = 4  # times the size of a model's file
 _DECODED_FRAMES = 10
 _ENCODED_FRAMES = 40  # an encoder's look-ahead and references, with their own working copies
 _MOST_SOURCES = 4
+_KEPT = 0.25  # of the memory that is left over, for the prepared frames of a clip that plays back and forth
 _SURELY = 0.5  # estimates run high, so only this share of one must fit
 
 
@@ -111,6 +112,10 @@ def spare_processes(plan: Plan, frames: range, settings: Settings) -> int:
     cores = min(settings.threads or all_cores(), all_cores())
     left = _room(1)[1] - peak_bytes(plan, frames, settings)
     return max(int(min(cores - 1, left / peak_bytes(plan, frames[:1], replace(settings, threads=1)))), 0)
+
+
+def spare_room(plan: Plan, frames: range, settings: Settings) -> Room:
+    return Room(spare_processes(plan, frames, settings), (_room(1)[1] - peak_bytes(plan, frames, settings)) * _KEPT)
 
 
 def shown_bytes(count: float) -> str:

@@ -9,7 +9,7 @@ from ..errors import InputError, setting
 from ..limits import ENDLESS
 from ..media.paths import is_pipe, shown, shown_output
 from .chunks import run_in_chunks
-from .peak_memory import check_memory, spare_processes
+from .peak_memory import check_memory, spare_room
 from .settings import Report, Settings
 
 
@@ -29,10 +29,19 @@ def execute(plan: Plan, settings: Settings, report: Report) -> list[Path]:
         run_in_chunks(plan, outputs, frames, settings, report)
     else:
         report.begin(None if frames.stop == ENDLESS else len(frames), 0)
-        spare = spare_processes(plan, frames, settings)
+        room = spare_room(plan, frames, settings)
         with outputs.open() as write:
             report.rendered = deliver(
-                plan, frames, threads, report.timings, outputs.prepare, write, report.advance, outputs.has_pipe, spare
+                plan,
+                frames,
+                threads,
+                report.timings,
+                outputs.prepare,
+                write,
+                report.advance,
+                outputs.has_pipe,
+                room,
+                report.notify,
             )
     report.seconds = time.perf_counter() - start
     return outputs.paths

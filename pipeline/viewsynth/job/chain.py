@@ -15,7 +15,7 @@ from .yaml_text import Keys
 
 MAX_STEPS = 256
 DEPTH_MODEL = "depth.model"
-_EDITS = {"insert", "before", "after", "remove"}
+_EDITS = {"insert", "before", "after", "remove", "retired"}
 
 
 @dataclass(frozen=True)
@@ -24,6 +24,7 @@ class Step:
     stage: Stage
     where: str  # such as "job.yaml:14: chain[2]"
     from_preset: bool = False
+    is_retired: bool = False  # a preset had it once: a job may still name it, and it runs if it is given parameters
     needed_later: frozenset[Fact] = frozenset()  # by the steps after it, once the chain is fitted to the inputs
 
 
@@ -44,6 +45,7 @@ def load_chain(job: Document, spec: JobSpec, registry: Registry) -> tuple[list[S
     """The steps, the presets and chain files that were read, and whether the chain is just a preset."""
     reader = _Reader(job, spec.parameters, registry)
     steps = reader.chain(job, ("chain",), spec.chain)
+    steps = [step for step in steps if not step.is_retired or step.name in spec.parameters]
     if spec.depth_model is not None:
         steps = reader.with_depth_model(steps, spec.depth_model)
     for name in spec.parameters:
@@ -108,6 +110,10 @@ class _Reader:
 
     def _edited(self, steps: list[Step], source: Document, keys: Keys, edit: dict[str, Any]) -> list[Step]:
         where = source.where(*keys)
+        if edit.keys() == {"retired"}:
+            return steps + [
+                replace(step, is_retired=True) for step in self.chain(source, (*keys, "retired"), edit["retired"])
+            ]
         if edit.keys() == {"remove"}:
             names = edit["remove"] if isinstance(edit["remove"], list) else [edit["remove"]]
             gone = {place for name in names for place in _places(steps, name, where)}
@@ -120,7 +126,11 @@ class _Reader:
             raise InputError(
                 f"{where}: write {{insert: STAGE, before: OTHER}}, the same with after, or {{remove: STAGE}}."
             )
-        return [*steps[:place], *self.chain(source, (*keys, "insert"), edit["insert"]), *steps[place:]]
+        inserted = self.chain(source, (*keys, "insert"), edit["insert"])
+        if edit.get("before") == "warp" and not all(step.name.startswith("layer.") for step in inserted):
+            while place and steps[place - 1].name.startswith("layer."):  # they are built from the finished picture
+                place -= 1
+        return [*steps[:place], *inserted, *steps[place:]]
 
     def _file(self, source: Document, keys: Keys, name: str) -> list[Step]:
         is_preset = not is_chain_file(name)

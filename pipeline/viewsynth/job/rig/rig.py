@@ -49,10 +49,10 @@ class Rig:
         rates = [facts.rate for facts in self._facts.values()]
         self.rate: Fraction = job.rate or next(filter(None, rates), _DEFAULT_RATE)
         self._pairings = self._pair_poses()
-        self._input_frames = self._count_input_frames()
+        self.input_frames = self._count_input_frames()
         self.frames = self._count_output_frames()
         # Whether the first input's timestamps and sound carry over. Pictures and headerless files have none.
-        self.follows_input = self.frames <= self._input_frames and self.rate == rates[0]
+        self.follows_input = self.frames <= self.input_frames and self.rate == rates[0]
         self._tracks: dict[str, Track] = {name: partial(self._camera, name) for name in job.cameras}
         # For each target, the input whose depth places it, if any does.
         self.gauges = [self._gauge(target.spec) for target in job.targets]
@@ -61,8 +61,8 @@ class Rig:
 
     def input_index(self, index: int) -> int:
         """Past its end the input plays back and forth, repeating the end frames."""
-        step = index % (2 * self._input_frames)
-        return min(step, 2 * self._input_frames - 1 - step)
+        step = index % (2 * self.input_frames)
+        return min(step, 2 * self.input_frames - 1 - step)
 
     def sources(self, index: int) -> dict[str, Camera]:
         return {name: self._camera(name, index) for name in self._facts}
@@ -180,12 +180,12 @@ class Rig:
                     f"{job.cameras[name].where}: has {count} poses ({poses.spec.path.name}) for "
                     f"{max(frames, 1)} frames. Give more poses, an earlier start, or a smaller output_frames."
                 )
-            if not job.output_frames and frames == count < self._input_frames < ENDLESS:
-                self.notices.append(f"{name} has {frames} poses, so {frames} of {self._input_frames} frames are used.")
+            if not job.output_frames and frames == count < self.input_frames < ENDLESS:
+                self.notices.append(f"{name} has {frames} poses, so {frames} of {self.input_frames} frames are used.")
         if frames:
             return frames
         specs = [target.spec for target in job.targets if isinstance(target.spec, Generator)]
-        frames = max([self._input_frames, *(spec.frames_needed() for spec in specs)])
+        frames = max([self.input_frames, *(spec.frames_needed() for spec in specs)])
         if frames == 1 and any(isinstance(spec, Sweep) for spec in specs):
             return max(2, round(_LOOP_SECONDS * self.rate))
         return frames
