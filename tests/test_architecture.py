@@ -15,7 +15,15 @@ ROOT = Path(__file__).resolve().parents[1]
 FLOORS = {
     "viewsynth": ["media", "job", "scene", "engine", "execute", "api", "preview", "cli", "__main__ __init__"],
     "viewsynth.media": ["read", "pack", "write"],
-    "viewsynth_stages": ["filters geometry", "match", "demosaic denoise depth", "upsample refine", "warp", "fill"],
+    "viewsynth_stages": [
+        "filters geometry",
+        "match",
+        "demosaic denoise depth",
+        "upsample refine",
+        "warp",
+        "fill",
+        "layer",
+    ],
 }
 
 

@@ -2,11 +2,14 @@
 
 from typing import Any
 
+import cv2
 import numpy as np
 
 from viewsynth import ColorFormat, Picture, kernel
 from viewsynth.kernels.lanes import LANES, Lanes, doubled, evens, inlined, load, some
 from viewsynth.kernels.subroutine import subroutine
+
+_FOLD = 1024  # OpenCV samples at a two-dimensional array of places, so a list of pixels is folded into rows
 
 # Three planes, and how far to shift a column and a row to the right to index the last two.
 Planes = tuple[tuple[np.ndarray, ...], int, int]
@@ -42,6 +45,33 @@ def _list_places(flat: np.ndarray, fours: np.ndarray, places: np.ndarray) -> Non
             for place in range(np.uint64(first), np.uint64(min(first + 4 * LANES, len(flat)))):
                 places[count] = place  # kept only if the count moves on, which saves a branch
                 count += np.uint64(flat[place] != 0)
+
+
+@kernel
+def write_pixels(
+    places: np.ndarray, values: np.ndarray, depth: np.ndarray, planes: tuple[np.ndarray, ...], right: int, down: int
+) -> None:
+    """Put rows of inverse depth and three planes at flat indices. A row whose depth is NaN is passed over."""
+    width = depth.shape[1]
+    first, second, third = planes
+    for n in range(len(places)):
+        x, y = column_and_row(places[n], width)
+        if not np.isnan(values[n, 0]):
+            depth[y, x], first[y, x] = values[n, 0], values[n, 1] + 0.5
+            if not (y & down or x & right):
+                second[y >> down, x >> right], third[y >> down, x >> right] = values[n, 2] + 0.5, values[n, 3] + 0.5
+
+
+def sampled(picture: Picture, pixels: np.ndarray, method: int) -> list[np.ndarray]:
+    """Each plane's values, as floats, at `pixels` (n, 2). Past the borders, and at NaN, the borders repeat."""
+    count, planes = len(pixels), []
+    folded = np.zeros((-(-count // _FOLD), _FOLD, 2), np.float32)
+    np.fmax(pixels, -9, out=folded.reshape(-1, 2)[:count], casting="same_kind")
+    for plane, steps in zip(picture.planes, plane_strides(picture.format), strict=True):
+        places = folded if steps == (1, 1) else folded / np.float32(steps)
+        values = cv2.remap(plane, places, None, method, borderMode=cv2.BORDER_REPLICATE)
+        planes.append(np.minimum(values.reshape(-1)[:count], picture.format.peak, dtype=np.float32))
+    return planes
 
 
 @subroutine

@@ -8,7 +8,7 @@ from viewsynth import Frame, View, in_bands, kernel, parameter
 from viewsynth.kernels.lanes import LANES, counting_from, every, half, read_half, where, write
 
 from ..built_in import BuiltIn
-from ..planes import column_and_row, copied, places_of, unpacked
+from ..planes import column_and_row, copied, places_of, unpacked, write_pixels
 from .parallax import CELLS, parallax_of
 from .rays import STEPS, cast_rays
 from .shore import AIM, BROADER, CLOSE, DEPTH, describe_shore
@@ -19,6 +19,7 @@ _ALONG_PARALLAX = 2.5  # the extra weight of the two rays that cross the hole as
 _AIM_REACH = 400.0  # pixels; over its distance, this is the most that a ray gains by following an edge
 _STREAK_FAN = 0.2  # how far a fill is blurred, for each pixel of its distance from what it was filled from
 _BLURRED_AT = 8.0  # pixels from the shore at which its broad colour counts as much as its close one
+_NO_SIDES = np.empty((0, 3), np.float32)
 
 
 class Background(BuiltIn):
@@ -65,20 +66,40 @@ def fill_from_background(view: View, rays: int = 16, structure: int = 4, in_plac
     # A pixel whose rays all leave the picture waits for a second round, in which its row or column has been filled.
     for _ in range(2):
         places = places_of(holes)
-        shore, hits = cast_rays(holes, places, steps)
-        table = describe_shore(shore, color, depth, steps, structure, pixel)
-        values, distances = np.empty((len(places), LANES // 2), np.float32), np.empty(len(places), np.float32)
-        met = hits, shore.astype(np.float32), table
-        in_bands(_blend, len(places), places, *met, pairs, pixel, *holes.shape, values, distances, band=16384)
-        write_pixels(places, values, depth, *unpacked(color))
-        if structure:  # the rays leave streaks, which lie further apart the longer they are
-            deep = np.flatnonzero(distances * _STREAK_FAN >= 2)
-            _blur(filled, places[deep], 2 * float(pixel), (distances[deep] * _STREAK_FAN).astype(np.int32))
-            _blur(filled, places, 2 * float(pixel))
-        if not np.isnan(values[:, 0]).any():
+        if paint(filled, filled, places, *cast_rays(holes, places, steps), structure, pairs, pixel).all():
             break
         holes = np.isnan(depth)
     return filled
+
+
+def paint(
+    filled: View,
+    seen: View,
+    places: np.ndarray,
+    shore: np.ndarray,
+    hits: np.ndarray,
+    structure: int,
+    pairs: np.ndarray,
+    pixel: np.float32,
+    sides: np.ndarray = _NO_SIDES,
+) -> np.ndarray:
+    """Write what the rays from `places` meet in `seen` into `filled`. Returns which of them met something.
+
+    `pairs` has the ray along the parallax for each cell of the picture, which finds a hole's two sides. Or `sides`
+    gives a row for each place: the inverse depths behind and in front, and that ray.
+    """
+    assert seen.depth is not None and filled.depth is not None
+    table = describe_shore(shore, seen.color, seen.depth, STEPS[: hits.shape[2]], structure, pixel)
+    values, distances = np.empty((len(places), LANES // 2), np.float32), np.empty(len(places), np.float32)
+    met = hits, shore.astype(np.float32), table
+    in_bands(_blend, len(places), places, *met, pairs, sides, pixel, *seen.depth.shape, values, distances, band=16384)
+    write_pixels(places, values, filled.depth, *unpacked(filled.color))
+    is_met = ~np.isnan(values[:, 0])
+    if structure:  # the rays leave streaks, which lie further apart the longer they are
+        deep = np.flatnonzero(distances * _STREAK_FAN >= 2)
+        _blur(filled, places[deep], 2 * float(pixel), (distances[deep] * _STREAK_FAN).astype(np.int32))
+        _blur(filled, places[is_met], 2 * float(pixel))
+    return is_met
 
 
 @kernel
@@ -88,6 +109,7 @@ def _blend(
     shore: np.ndarray,
     table: np.ndarray,
     pairs: np.ndarray,
+    sides: np.ndarray,
     pixel: float,
     height: int,
     width: int,
@@ -100,12 +122,15 @@ def _blend(
     zero, one = np.float32(0), np.float32(1)
     for n in range(start, stop):
         x, y = column_and_row(places[n], width)
-        pair = pairs[np.uint32(y * CELLS) // np.uint32(height), np.uint32(x * CELLS) // np.uint32(width)]
-        back, front = np.float32(np.inf), np.float32(-np.inf)
-        for sense in range(2):
-            end = hits[sense, n, pair]
-            if end >= 0:
-                back, front = min(back, table[end, DEPTH]), max(front, table[end, DEPTH])
+        if len(sides):
+            back, front, pair = sides[n, 0], sides[n, 1], int(sides[n, 2])
+        else:
+            pair = pairs[np.uint32(y * CELLS) // np.uint32(height), np.uint32(x * CELLS) // np.uint32(width)]
+            back, front = np.float32(np.inf), np.float32(-np.inf)
+            for sense in range(2):
+                end = hits[sense, n, pair]
+                if end >= 0:
+                    back, front = min(back, table[end, DEPTH]), max(front, table[end, DEPTH])
         strictness = one / (np.float32(_SAME_SURFACE) * pixel + np.float32(_SHARE_OF_STEP) * max(front - back, zero))
         votes = weights = zero
         close = broad = half(every(0))  # the table's depth and colours are summed at once
@@ -184,18 +209,3 @@ def _average(
                     c1, c2 = c1 + weight * second[small], c2 + weight * third[small]
         share = np.float32(1) / np.float32(total)
         values[n, 0], values[n, 1], values[n, 2], values[n, 3] = own, c0 * share, c1 * share, c2 * share
-
-
-@kernel
-def write_pixels(
-    places: np.ndarray, values: np.ndarray, depth: np.ndarray, planes: tuple[np.ndarray, ...], right: int, down: int
-) -> None:
-    """Put rows of inverse depth and three planes at flat indices. A row whose depth is NaN is passed over."""
-    width = depth.shape[1]
-    first, second, third = planes
-    for n in range(len(places)):
-        x, y = column_and_row(places[n], width)
-        if not np.isnan(values[n, 0]):
-            depth[y, x], first[y, x] = values[n, 0], values[n, 1] + 0.5
-            if not (y & down or x & right):
-                second[y >> down, x >> right], third[y >> down, x >> right] = values[n, 2] + 0.5, values[n, 3] + 0.5

@@ -8,8 +8,7 @@ import numpy as np
 
 from viewsynth import Picture, View, kernel
 
-from ..planes import copied, unpacked
-from .background import write_pixels
+from ..planes import copied, unpacked, write_pixels
 from .follow import Follower, Path, median
 from .parallax import hole_sides
 

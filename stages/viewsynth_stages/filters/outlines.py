@@ -42,8 +42,13 @@ def outlined(depth: np.ndarray, level: float, margin: float) -> np.ndarray:
     return out
 
 
+def estimator_pixel(pixels: int) -> float:
+    """The side of an estimator's pixel, in those of a picture that has so many."""
+    return max(math.sqrt(pixels) / _SIDE, _FINEST)
+
+
 def _on_grid(depth: np.ndarray) -> np.ndarray:
-    factor = max(math.sqrt(depth.size) / _SIDE, _FINEST)
+    factor = estimator_pixel(depth.size)
     size = tuple(max(round(side / factor), 1) for side in depth.shape[::-1])
     while factor >= 2 and min(depth.shape) > 1:  # halving is many times as fast as any other mean over areas
         depth, factor = cv2.resize(depth, (depth.shape[1] // 2, depth.shape[0] // 2)), factor / 2

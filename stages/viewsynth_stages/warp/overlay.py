@@ -13,7 +13,6 @@ from .rim import BACKGROUND, FOREGROUND, LAYERS, OPACITY
 
 _WEIGHT = LAYERS  # a further column of the sums
 _RUN = 128  # rim pixels that share one record of which target rows they reach
-_SPREAD = 1.25  # source pixels; a little over one hides the stair-steps of the depth's outline
 _OPAQUE = 0.3  # from this opacity a pixel has the foreground's depth, so that no fill takes it for background
 _FAINT = 0.05  # a rim fainter than this does not close a hole
 _LEAST_SUPPORT = 0.25  # of the best source's priority: a much poorer source alone cannot draw a full outline
@@ -25,6 +24,7 @@ class LandedRim:
     depth: np.ndarray  # (n,): inverse depth in the target
     zoom: np.ndarray  # (n,): target pixels to a source pixel
     layers: np.ndarray  # as in Rim
+    spread: float
     priority: float  # the best source's is 1
     edge: float
 
@@ -43,7 +43,14 @@ def overlay(rims: Sequence[LandedRim], color: Picture, depth: np.ndarray, holes:
         )  # the second has a bit for each source with a rim there
         touched, count = (sums, fronts, places, sources), 0
         for number, (rim, reach) in enumerate(zip(rims, reaches, strict=True)):
-            landed = reach, rim.pixels, rim.depth, rim.zoom, rim.layers.reshape(1, -1), np.float32(rim.edge / 10)
+            landed = (
+                reach,
+                rim.pixels,
+                rim.depth,
+                rim.zoom,
+                rim.layers.reshape(1, -1),
+                *np.float32([rim.spread, rim.edge / 10]),
+            )
             count = _spread(*landed, priorities[number], 1 << number, depth, top, slots, *touched, count)
         _composite(*touched, count, priorities, top, *unpacked(color), len(color.planes), peak, depth, holes)
 
@@ -52,7 +59,7 @@ def overlay(rims: Sequence[LandedRim], color: Picture, depth: np.ndarray, holes:
 
 def _reach(rim: LandedRim) -> np.ndarray:
     """For each run of a rim's pixels, the least and greatest rows that they reach, so that a band can pass most by."""
-    runs, rows, radius = np.arange(0, len(rim.depth), _RUN), rim.pixels[:, 1], rim.zoom * np.float32(_SPREAD)
+    runs, rows, radius = np.arange(0, len(rim.depth), _RUN), rim.pixels[:, 1], rim.zoom * np.float32(rim.spread)
     return np.array([np.fmin.reduceat(rows - radius, runs), np.fmax.reduceat(rows + radius, runs)])
 
 
@@ -63,6 +70,7 @@ def _spread(
     rim_depth: np.ndarray,
     zoom: np.ndarray,
     layers: np.ndarray,
+    spread: float,
     clearance: float,
     priority: float,
     bit: int,
@@ -80,12 +88,12 @@ def _spread(
     `layers` is one long row, so that a pixel's come as one set of lanes. Returns the number of slots in use.
     """
     rows, width = slots.shape
-    zero, one, peak_weight = np.float32(0), np.float32(1), priority / np.float32(_SPREAD * _SPREAD)
+    zero, one, peak_weight = np.float32(0), np.float32(1), priority / (spread * spread)
     for run in range(reach.shape[1]):
         if not (reach[1, run] > top and reach[0, run] < top + rows):
             continue
         for n in range(run * _RUN, min((run + 1) * _RUN, len(zoom))):
-            u, v, radius = pixels[n, 0], pixels[n, 1] - np.float32(top), zoom[n] * np.float32(_SPREAD)
+            u, v, radius = pixels[n, 0], pixels[n, 1] - np.float32(top), zoom[n] * spread
             if not (-radius < v < rows + radius and -radius < u < width + radius):
                 continue
             front, slope = rim_depth[n], one / radius

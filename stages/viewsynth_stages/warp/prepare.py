@@ -8,6 +8,7 @@ from viewsynth import Camera, Frame, View
 
 from ..filters.complete import complete_depth
 from ..geometry.cameras import parallax
+from .behind import Backdrop
 from .choice import Choice, shrunk, working_size
 from .rim import Rim
 
@@ -18,6 +19,7 @@ class Prepared:
     edge: float  # the step in inverse depth at which its surface tears
     doubt: float
     rim: Rim | None
+    backdrop: Backdrop | None
 
 
 class Sources:

@@ -41,6 +41,7 @@ _OFFSETS = np.mgrid[
 ]  # each row of the window is half a set of lanes
 _FALLOFF = (np.exp(-(_OFFSETS**2).sum(0) / 2) * (_OFFSETS[1] <= _WINDOW)).astype(np.float32)
 _OUTSIDE_PURITY, _INSIDE_PURITY = 0.02, 0.5  # how far a pixel beside an edge is trusted as a pure colour
+_SPREAD = 1.25  # a little over one hides the stair-steps of the depth's outline, which a matte does not have
 _NOISE = 60.0  # squared 8-bit levels of contrast below which colour says little about opacity
 
 
@@ -52,22 +53,32 @@ class Rim:
     depth: np.ndarray  # (n,): the inverse depth of the foreground
     behind: np.ndarray  # (n,): the pixel's own, which is the background's if it is outside
     layers: np.ndarray  # (n, 7): opacity, three planes of foreground times opacity, and three of background
+    spread: float  # the radius of the tent under which each is drawn, in source pixels
 
 
-def separate(color: Picture, depth: np.ndarray, edge: float) -> tuple[Picture, Rim]:
-    """The picture with the foreground taken out of the pixels just outside each depth edge, and what was taken."""
+def separate(color: Picture, depth: np.ndarray, edge: float, *fringe: np.ndarray) -> tuple[Picture, Rim]:
+    """The picture with the foreground taken out of the pixels just outside each depth edge, and what was taken.
+
+    `fringe` is the places, fronts and layers of the pixels that a matte has taken apart already.
+    """
     sides = np.empty(depth.shape, np.uint8)
 
     def band(top: int, bottom: int) -> None:
         _mark_sides(depth, np.float32(edge), np.zeros((2, depth.shape[1] + 2 * LANES), np.float32), sides, top, bottom)
 
     in_bands(band, len(depth), band=256)
+    if fringe:
+        sides.put(fringe[0], 0)
     places = places_of(sides)
     pixels, fronts, layers = (np.empty((len(places), *shape), np.float32) for shape in ((2,), (), (LAYERS,)))
     cleaned, peak = copied(color), np.float32(color.format.peak)
     arrays = unpacked(cleaned)[0], pixels, fronts, layers
     in_bands(_unmix, len(places), places, sides, depth, *unpacked(color), peak, *arrays, band=8192)
-    return cleaned, Rim(pixels, fronts, depth.reshape(-1)[places], layers)
+    if fringe:
+        matted = np.column_stack(np.divmod(fringe[0].astype(np.int32), np.int32(depth.shape[1]))[::-1])
+        pixels = np.concatenate([pixels, matted], dtype=np.float32)
+        places, fronts, layers = map(np.concatenate, zip((places, fronts, layers), fringe, strict=True))
+    return cleaned, Rim(pixels, fronts, depth.take(places), layers, 1.0 if fringe else _SPREAD)
 
 
 @kernel

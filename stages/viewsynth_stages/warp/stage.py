@@ -16,6 +16,7 @@ from ..geometry.surface import NOTHING
 from ..refine.color import Color
 from ..refine.match import MatchAgain
 from ..refine.widen import ghosts, widened
+from .behind import Backdrop, draw_behind
 from .choice import choose
 from .cracks import close_cracks
 from .merge import merge
@@ -100,15 +101,23 @@ class Warp(BuiltIn):
             view = mended(view, sharpen=snap, snap=snap, speck=edge if self.despeckle else None, same=5 * edge)
         color, depth, level, doubt, rim = view.color, view.depth, view.depth_level, view.depth_doubt or 0.0, None
         assert depth is not None
+        fringe = None if self.widen or self.edges == "hard" or snap or self.despeckle else view._fringe
         if self.soften and view.depth_doubt is None and not snap:
             doubt = measure_misfit(depth, color.luma(), level).doubt
         if self.widen:
             depth = widened(depth, self.widen, edge)
         if self.edges == "soft":
-            color, rim = separate(color, depth, edge)
+            color, rim = separate(*(fringe[:2] if fringe else (color, depth)), edge, *(fringe or ())[2:])
+            depth = fringe.depth if fringe else depth
         if self.ghost:
             depth = np.where(ghosts(depth, self.ghost * level), NOTHING, depth)
-        return Prepared(view.replace(color=color, depth=depth), edge, doubt, rim)
+        return Prepared(
+            view.replace(color=color, depth=depth),
+            edge,
+            doubt,
+            rim,
+            view.background and Backdrop.of(view.background, color.format),
+        )
 
     def _render(self, sources: Sources, frame: Frame, name: str, target: Camera) -> View:
         for view in frame.views:
@@ -138,7 +147,7 @@ class Warp(BuiltIn):
             projections.append(projection)
             if source.rim:
                 landed = projection.land(source.rim.pixels, source.rim.depth)
-                rims.append(LandedRim(*landed, source.rim.layers, priority, source.edge))
+                rims.append(LandedRim(*landed, source.rim.layers, source.rim.spread, priority, source.edge))
 
         best = prepared[0]
         pixel = 1 / max(parallax(best.view.camera, target), 1e-20)
@@ -147,16 +156,29 @@ class Warp(BuiltIn):
         color, depth, holes = (
             merge_rows(in_rows, *rules) if len(in_rows) == len(choices) else merge(projections, *rules)
         )
+        unfilled = holes.copy() if any(source.backdrop for source in prepared) else holes
+        for source in prepared:
+            if source.backdrop:
+                zoom = target.K[0, 0] / source.backdrop.camera.K[0, 0]
+                draw_behind(source.backdrop, target, zoom, color, depth, unfilled)
         for source, projection in zip(prepared, projections, strict=True):
             if source.rim:
-                close_cracks(source.rim, projection, source.edge, color, depth, holes)
+                close_cracks(source.rim, projection, source.edge, color, depth, unfilled)
         if rims:
-            overlay(rims, color, depth, holes)
+            overlay(rims, color, depth, unfilled)
         if self.vote and len(prepared) > 1:
             vote(color, depth, [source.view for source in prepared], projections, priorities, target)
         if self.soften and best.doubt:
             color = softened(color, depth, best.edge, self.soften * best.doubt)
         cameras = tuple(choice.view.camera for choice in choices)
         return best.view.replace(
-            name=name, camera=target, color=color, depth=depth, holes=holes, unfilled=holes, sources=cameras
+            name=name,
+            camera=target,
+            color=color,
+            depth=depth,
+            holes=holes,
+            unfilled=unfilled,
+            sources=cameras,
+            background=None,
+            _fringe=None,
         )

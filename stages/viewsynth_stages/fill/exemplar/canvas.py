@@ -9,7 +9,7 @@ from viewsynth import Camera, View
 from viewsynth.kernels.subroutine import subroutine
 
 OUTSIDE, HOLE, KNOWN = 0, 1, 2
-_CELL = 16  # pixels to a side of the grid on which the epipolar direction is kept
+CELL = 16  # pixels to a side of the grid on which the epipolar direction is kept
 LANES = 8  # candidates are compared this many at a time, so a run may reach that far beyond the last
 
 
@@ -61,7 +61,7 @@ def canvas_of(view: View, depth: np.ndarray, empty: np.ndarray, rules: Rules) ->
     for radius, plane in zip(radii, nearest, strict=True):
         cv2.dilate(layers[3], np.ones((2 * radius + 1,) * 2, np.uint8), dst=plane)
 
-    cells = np.meshgrid(*(np.arange(_CELL / 2, side + _CELL, _CELL) - border for side in state.shape[::-1]))
+    cells = np.meshgrid(*(np.arange(CELL / 2, side + CELL, CELL) - border for side in state.shape[::-1]))
     directions = toward_background(view.camera, view.sources if rules.use_depth else (), np.dstack(cells))
     return Canvas(border, state, layers, np.array(radii), nearest, directions)
 
@@ -84,4 +84,4 @@ def toward_background(camera: Camera, sources: tuple[Camera, ...], pixels: np.nd
 @subroutine
 def epipolar(directions: np.ndarray, y: int, x: int) -> tuple[float, float]:
     """`Canvas.toward_background` at a pixel."""
-    return directions[y // _CELL, x // _CELL, 0], directions[y // _CELL, x // _CELL, 1]
+    return directions[y // CELL, x // CELL, 0], directions[y // CELL, x // CELL, 1]

@@ -1,0 +1,74 @@
+"""The broad colours of the hidden background: each cell looks along rays for the surface that it continues."""
+
+import numpy as np
+
+from viewsynth import View, kernel
+
+from ..fill.background import paint
+from ..fill.rays import STEPS
+from ..planes import column_and_row, copied, places_of
+from .band import MARGIN, Band
+
+_SAME_LEVELS = 3.0
+_NEARER, _FARTHER = 0.3, 0.6  # of the step that hides it, by which the same surface may differ in depth
+_MARGIN_LEVELS = 16.0  # stand in for that step, beyond the frame
+
+
+def smooth_background(band: Band, rays: int, structure: int) -> View:
+    """The band's view, with the hidden background's colour and depth in place of what hides it."""
+    view, steps = band.view, STEPS[: rays // 2]
+    assert view.depth is not None
+    places = places_of(~np.isnan(band.back))
+    back, ways = band.back.take(places), band.ways.take(places)
+    front = np.where(ways == MARGIN, back + np.float32(_MARGIN_LEVELS * view.depth_level), view.depth.take(places))
+    sides = np.column_stack([back, front, (ways >> 1).astype(np.float32)])  # a margin favours no ray
+    sides[ways == MARGIN, 2] = -1
+    hits, numbers = np.empty((2, len(places), len(steps)), np.int32), np.full((2, view.depth.size), -1, np.int32)
+    flat, same = np.empty(min(hits.size, view.depth.size), np.int32), np.float32(_SAME_LEVELS * view.depth_level)
+    count = _cast(view.depth.reshape(-1), view.depth.shape[1], places, sides, same, steps, *numbers, hits, flat)
+    shore = np.column_stack(np.divmod(flat[:count], np.int32(view.depth.shape[1]))[::-1])
+    filled = view.replace(color=copied(view.color), depth=view.depth.copy())
+    reached = paint(filled, view, places, shore, hits, structure, np.zeros((0, 0), np.int64), same, sides)
+    assert filled.depth is not None
+    filled.depth.put(places, back)
+    filled.depth.put(places[~reached], np.nan)
+    return filled
+
+
+@kernel
+def _cast(
+    depth: np.ndarray,
+    width: int,
+    places: np.ndarray,
+    sides: np.ndarray,
+    same: float,
+    steps: np.ndarray,
+    in_band: np.ndarray,
+    in_shore: np.ndarray,
+    hits: np.ndarray,
+    flat: np.ndarray,
+) -> int:
+    """As `fill.rays.cast_rays`, but a ray ends wherever its own surface shows, though that hides another in turn."""
+    count = 0
+    for n in range(len(places)):
+        in_band[places[n]] = n
+    for sense in range(2):
+        for turn in range(len(places)):
+            n = len(places) - 1 - turn if sense else turn  # the next cell along the ray has had its turn
+            x, _ = column_and_row(places[n], width)
+            back, step = sides[n, 0], sides[n, 1] - sides[n, 0]
+            lowest, highest = back - same - np.float32(_FARTHER) * step, back + np.float32(_NEARER) * step
+            for ray in range(len(steps)):
+                across, down = (1 - 2 * sense) * steps[ray, 0], (1 - 2 * sense) * steps[ray, 1]
+                at, hit = np.uint64(places[n] + across + down * width), -1
+                if np.uint64(x + across) < np.uint64(width) and at < np.uint64(len(depth)):
+                    if lowest <= depth[at] <= highest:
+                        if in_shore[at] < 0:
+                            in_shore[at], flat[count] = count, at
+                            count += 1
+                        hit = in_shore[at]
+                    elif in_band[at] >= 0 and not depth[at] < lowest:
+                        hit = hits[sense, np.uint32(in_band[at]), ray]
+                        hit = hit if hit >= 0 and lowest <= depth[np.uint32(flat[np.uint32(hit)])] <= highest else -1
+                hits[sense, n, ray] = hit
+    return count
