@@ -48,8 +48,8 @@ class Batch:
         self._paths = {
             (camera, part): clip.path
             for camera, spec in job.inputs.items()
-            for part, clip in (("color", spec.color), ("depth", spec.depth))
-            if clip and clip.path
+            for part, clip in (("color", spec.color), ("depth", spec.depth), ("mask", spec.mask))
+            if clip and clip.path and not (part == "mask" and clip.path.is_file())  # one mask may serve them all
         }
         self._files = {path: _by_name(path) for path in self._paths.values()}
         lead, *others = self._files.values()

@@ -24,6 +24,7 @@ from .formats.pipe import Pipe
 from .formats.record3d import stored_lens
 from .immersive import tagged_panorama
 from .keys import DepthSpec, InputSpec
+from .mask import MaskReader
 from .timing.pairing import Pairing
 from .timing.timeline import Timeline, timeline
 
@@ -50,6 +51,7 @@ class Input:
         self.depth_size: tuple[int, int] | None = None
         self.depth_range: tuple[float, float] | None = None
         self.unscaled = False
+        self._mask: MaskReader | None = None
         self._clips: list[Clip] = []
         try:
             self._probe(spec, length == "shortest")
@@ -86,6 +88,11 @@ class Input:
         elif clip.holds_depth and not spec.packing:
             self._try_own_depth(spec, shortest)
         self.frames = len(self._depth_frames)
+        if spec.mask:
+            self._clips.append(self._open(spec.mask.path, spec.mask))
+            start = spec.mask.start or (0 if self._clips[-1].frames == 1 else spec.color.start)
+            footage = Footage(self._clips[-1], spec.mask.model_copy(update={"start": start}))
+            self._mask = MaskReader(footage, self.color, range(self.first, self.first + self.frames))
 
     def _find_gutter(self, spec: InputSpec, depth_half: str | None) -> int:
         clip = self._clips[0]
@@ -232,8 +239,9 @@ class Input:
         if not 0 <= index < self.frames:
             raise IndexError(f"{self.name} has no frame {index}: it has {self.frames}")
         load_color = self._color_reader.fetch(self.first + index)
+        load_mask = self._mask.fetch(self.first + index) if self._mask else lambda: None
         if self.depth is None:
-            return lambda: View(name=self.name, camera=camera, color=load_color())
+            return lambda: View(name=self.name, camera=camera, color=load_color(), mask=load_mask())
         reader = self._depth_reader
         load_depth = reader.fetch(self._depth_frames[index], depth_camera or camera)
 
@@ -243,6 +251,7 @@ class Input:
                 name=self.name,
                 camera=camera,
                 color=load_color(),
+                mask=load_mask(),
                 depth=depth,
                 depth_range=reader.declared_range(depth_camera or camera) or robust_range(depth),
                 relative_depth=reader.encoding == "relative",

@@ -67,6 +67,12 @@ class ClipSpec(FileSpec):
         return setting(f"{'depth' if isinstance(self, DepthSpec) else 'color'}.{key}", value)
 
 
+class MaskSpec(ClipSpec):
+    """Where a camera's mask is, and how to read it."""
+
+    path: JobPath = Field(description="One picture for all frames; or numbered pictures or a video, frame by frame.")
+
+
 class ColorSpec(ClipSpec):
     """Where a camera's colour is, and how to read it."""
 
@@ -168,6 +174,7 @@ class InputSpec(Spec):
 
     color: ColorSpec = Field(description="The colour: a path, or a path with settings.")
     depth: DepthSpec | None = Field(None, description="The depth: a path, or a path with settings.")
+    mask: MaskSpec | None = Field(None, description="A picture that is zero where the colour is not to be used.")
     pair: Literal["auto", "index", "time", "name"] = Field(
         "auto",
         description="How depth frames are matched to colour frames: by their order (index), their timestamps or their "
