@@ -27,7 +27,11 @@ class _LocalPath(click.Path):
 
 PATH = _LocalPath(path_type=Path, readable=False)
 
-_DEPTH_FLAGS = ("encoding", "near", "far", "scale", "invalid", "invert", "colormap", "depth_stream", "depth_rate")
+_MEANING_FLAGS = ("encoding", "near", "far", "scale", "invalid", "invert", "colormap")
+_DEPTH_FLAGS = (*_MEANING_FLAGS, "depth_stream", "depth_layer", "depth_rate")
+_COLOR_FLAGS = ("color_stream", "color_layer", "deinterlace")
+_INPUT_FLAGS = ("color", "depth", "packed", "pair", "gutter", "mask", *_COLOR_FLAGS, *_DEPTH_FLAGS)
+_PACKINGS = "depth-right depth-left depth-bottom depth-top sbs half-sbs tb half-tb none"
 _COLORMAPS = "gray inferno magma plasma viridis cividis parula turbo jet spectral hot realsense"
 _STEREO_LAYOUTS = ("sbs", "half-sbs", "tb", "half-tb", "anaglyph", "vr180", "360")
 # Columns, rows, and the size of a view, for Looking Glass displays.
@@ -61,7 +65,8 @@ input_options = stacked(
     click.option(
         "--color",
         type=PATH,
-        help="A video, a photo, a folder, numbered pictures such as f%04d.png, or - for Y4M from a pipe.",
+        help="A video, a photo, a folder, numbered pictures such as f%04d.png, or - for Y4M from a pipe. "
+        "A 3D photo or video, or a portrait photo, needs no --depth.",
     ),
     click.option(
         "--depth",
@@ -75,15 +80,18 @@ input_options = stacked(
     ),
     click.option(
         "--packed",
-        type=_choice("depth-right", "depth-left", "depth-bottom", "depth-top", "sbs", "half-sbs", "tb", "half-tb"),
+        type=_choice(*_PACKINGS.split()),
         help="The depth map is in this half of the colour's own frames. Or the video is a 3D film, with its eyes "
-        "side by side or top and bottom, from which the depth is found.",
+        "side by side or top and bottom, from which the depth is found. none reads a 3D file as one flat picture. "
+        "[default: as the file says]",
     ),
+    click.option("--mask", type=PATH, help="A picture or clip that is zero where the colour is not to be used."),
     click.option(
         "--encoding",
         type=_choice("relative", "inverse", "linear", "metric", "hue"),
         help="relative is an estimator's map, and metric is distances. inverse and linear run from --near to --far, "
-        "and hue is Record3D's colour scale. [default: relative]",
+        "and hue is Record3D's colour scale. [default: relative for 8-bit pictures and for video; 16-bit and float "
+        "files must say]",
     ),
     click.option("--near", type=float, metavar="DISTANCE", help="The distance that the brightest value stands for."),
     click.option(
@@ -118,6 +126,12 @@ input_options = stacked(
     click.option("--color-stream", metavar="TITLE|N", help="Which video stream is the colour, counted from 0."),
     click.option("--depth-stream", metavar="TITLE|N", help="Which video stream is the depth, counted from 0."),
     click.option(
+        "--color-layer", metavar="NAME", help="Which layer or part of an EXR is the colour. [default: by name]"
+    ),
+    click.option(
+        "--depth-layer", metavar="NAME", help="Which layer or part of an EXR is the depth. [default: by name]"
+    ),
+    click.option(
         "--deinterlace/--no-deinterlace", default=None, help="Whether to deinterlace the colour. [default: as tagged]"
     ),
     click.option(
@@ -129,6 +143,18 @@ input_options = stacked(
 )
 render_options = stacked(
     input_options,
+    click.option(
+        "--scene",
+        type=PATH,
+        metavar="FOLDER",
+        help="Many views of one scene: a COLMAP, nerfstudio or LLFF project, or bare photos or a clip to calibrate.",
+    ),
+    click.option(
+        "--provider",
+        metavar="NAME",
+        help="Where ONNX Runtime runs the depth model: cpu, cuda, coreml, dml or another of its providers. "
+        "[default: a GPU's if one is installed, or else cpu]",
+    ),
     click.option(
         "-o",
         "--output",
@@ -146,8 +172,9 @@ render_options = stacked(
     click.option("--swap-eyes", is_flag=True, help="Put the right eye first, as for cross-eyed viewing."),
     click.option(
         "--sweep",
-        type=_choice("swing", "orbit", "dolly"),
-        help="A camera move: side to side, in a circle, or in and out. A photo becomes a short loop.",
+        type=_choice("swing", "orbit", "dolly", "tour"),
+        help="A camera move: side to side, in a circle, or in and out. A photo becomes a short loop. tour moves among "
+        "the cameras of a --scene, for which it is the default, and may be given with --stereo.",
     ),
     click.option(
         "--quilt",
@@ -176,7 +203,10 @@ render_options = stacked(
     ),
     click.option("--size", metavar="WxH", help="The size of each view. [default: the input's]"),
     click.option(
-        "--period", type=int, metavar="FRAMES", help="The length of one loop of a sweep. [default: about four seconds]"
+        "--period",
+        type=int,
+        metavar="FRAMES",
+        help="The length of one loop of a sweep. [default: about 4 s; a tour 8 s]",
     ),
     click.option(
         "--preset",
@@ -197,6 +227,9 @@ render_options = stacked(
         "--option", "options", multiple=True, metavar="KEY=VALUE", help="An encoder option, as in preset=slow."
     ),
     click.option("--no-audio", is_flag=True, help="Leave the sound out."),
+    click.option(
+        "--keep-location", is_flag=True, help="Keep a photo's GPS position. Its date and camera are always kept."
+    ),
 )
 
 
@@ -208,13 +241,13 @@ def input_document(flags: dict[str, Any]) -> dict[str, Any]:
     """A job's `inputs`, from the flags of `input_options`, which it removes from `flags`."""
     color, path, packing, pair = (flags.pop(name) for name in ("color", "depth", "packed", "pair"))
     depth = _given(**{name.removeprefix("depth_"): flags.pop(name) for name in _DEPTH_FLAGS})
-    reading = {"stream": flags.pop("color_stream"), "deinterlace": flags.pop("deinterlace")}
+    reading = {name.removeprefix("color_"): flags.pop(name) for name in _COLOR_FLAGS}
     reading = {key: value for key, value in reading.items() if value is not None}
     if color is None:
         raise InputError(f"there is no colour to render. Give {setting('--color', 'clip.mp4')}.")
-    if path and packing and not packing.startswith("depth"):
+    if path and packing and packing.endswith(("sbs", "tb")):
         raise InputError(f"{color}: the depth of a stereo source is found from its eyes. Remove {setting('--depth')}.")
-    if path and packing:
+    if path and packing and packing != "none":
         raise InputError(
             f"{color}: its depth cannot be both in {setting('--depth')} and {setting('--packed')} with it. Remove one."
         )
@@ -222,14 +255,31 @@ def input_document(flags: dict[str, Any]) -> dict[str, Any]:
         depth.setdefault("encoding", "metric")
     depth |= _given(path=path and str(path))
     color = {"path": str(color), **reading} if reading else str(color)
-    return {"view": _given(color=color, depth=depth or None, packing=packing, pair=pair, gutter=flags.pop("gutter"))}
+    gutter, mask = flags.pop("gutter"), flags.pop("mask")
+    keys = _given(color=color, depth=depth or None, packing=packing, pair=pair, gutter=gutter, mask=mask and str(mask))
+    return {"view": keys}
+
+
+def _sources(flags: dict[str, Any]) -> dict[str, Any]:
+    """A job's `cameras` and `inputs`."""
+    if (scene := flags.pop("scene")) is None:
+        is_panorama = flags["stereo"] == "360"
+        return _given(cameras=is_panorama and {"view": {"projection": "equirectangular"}}, inputs=input_document(flags))
+    for name in _given(**{name: flags.pop(name) for name in _INPUT_FLAGS}):
+        raise InputError(
+            f"{setting('--scene')} finds its own pictures and depth, so {setting('--' + name.replace('_', '-'))} has "
+            "no meaning with it. Remove one."
+        )
+    return {"cameras": {"file": str(scene)}, "inputs": "all"}
 
 
 def _depth_model(flags: dict[str, Any]) -> str | None:
     """Call it before `input_document`, which removes the flags that a model rules out."""
     if (model := flags.pop("depth_model")) is None:
+        if flags["provider"]:
+            raise InputError(f"{setting('--provider')} is for {setting('--depth-model')}. Give that, or remove it.")
         return None
-    for name in _given(depth=flags["depth"], packed=flags["packed"]):
+    for name in _given(depth=flags["depth"], packed=flags["packed"] not in (None, "none")):
         raise InputError(
             f"{setting('--' + name)} and {setting('--depth-model')} are two ways to get depth. Remove one."
         )
@@ -247,25 +297,27 @@ def _depth_model(flags: dict[str, Any]) -> str | None:
 def render_document(flags: dict[str, Any]) -> dict[str, Any]:
     """A whole job, from the flags of `render_options`, which it removes from `flags`."""
     depth_model = _depth_model(flags)
-    is_panorama = flags["stereo"] == "360"
-    inputs, (targets, layout) = input_document(flags), _targets(flags)
+    usual = {"sweep": "tour"} if flags["scene"] else {"stereo": "sbs"}
+    sources, (targets, layout), provider = _sources(flags), _targets(flags, usual), flags.pop("provider")
     return _given(
         version=1,
-        cameras=is_panorama and {"view": {"projection": "equirectangular"}},
-        inputs=inputs,
+        **sources,
         depth_model=depth_model,
         length=flags.pop("shortest") and "shortest",
         rate=flags.pop("rate"),
         targets=targets,
         chain=flags.pop("preset"),
+        parameters=provider and {"depth.model": {"provider": provider}},
         outputs=[_output(flags) | layout],
     )
 
 
-def _targets(flags: dict[str, Any]) -> tuple[list[dict[str, Any]] | None, dict[str, Any]]:
+def _targets(flags: dict[str, Any], usual: dict[str, Any]) -> tuple[list[dict[str, Any]] | None, dict[str, Any]]:
     """The job's targets, and the output's keys that lay them out."""
-    kinds = _given(**{name: flags.pop(name) for name in ("stereo", "sweep", "quilt", "rgbd")}) or {"stereo": "sbs"}
+    kinds = _given(**{name: flags.pop(name) for name in ("stereo", "sweep", "quilt", "rgbd")}) or usual
     keys = _given(**{name: flags.pop(name) for name in ("divergence", "convergence", "size", "eyes", "period")})
+    if "stereo" in kinds and kinds.get("sweep") == "tour":
+        keys["sweep"] = kinds.pop("sweep")
     if len(kinds) > 1:
         given = " and ".join(setting(f"--{kind}") for kind in kinds)
         raise InputError(f"{given} are different outputs. Give one, or write a job with several.")
@@ -277,7 +329,7 @@ def _targets(flags: dict[str, Any]) -> tuple[list[dict[str, Any]] | None, dict[s
             f"first, give {setting('--invert')}."
         )
     for name in keys:
-        if kind == "rgbd" or {"eyes": "stereo", "period": "sweep"}.get(name, kind) != kind:
+        if kind == "rgbd" or {"eyes": "stereo", "period": kind if "sweep" in keys else "sweep"}.get(name, kind) != kind:
             raise InputError(f"{setting('--' + name)} has no meaning with {setting('--' + kind)}. Remove it.")
     if kind == "rgbd":
         return None, {"layout": "rgbd"}
@@ -314,4 +366,7 @@ def _output(flags: dict[str, Any]) -> dict[str, Any]:
             raise InputError(f"{setting('--option', option)} has no value. Give KEY=VALUE, as in preset=slow.")
     keys = {name: flags.pop(name) for name in ("codec", "quality", "lossless", "pixel_format")}
     silence = {"audio": False} if flags.pop("no_audio") else {}
-    return _given(path=str(flags.pop("output")), **keys, options=options or None) | silence
+    return (
+        _given(path=str(flags.pop("output")), **keys, options=options or None, location=flags.pop("keep_location"))
+        | silence
+    )

@@ -36,7 +36,7 @@ _NO_FILE = "the result.png"  # the output that is planned, and never written
 
 
 def render(
-    color: Any,
+    color: Any = None,
     depth: Any = None,
     *,
     overrides: Sequence[str] = (),
@@ -49,7 +49,7 @@ def render(
 
     `color` is an RGB picture, a stack or list of them, an iterator of them or of (color, depth) pairs, or a path.
     `depth` is an estimator's map, bright where near, or distances with `encoding="metric"`. The options are the
-    command's flags, as in `stereo="anaglyph", divergence=3, preset="best"`.
+    command's flags, as in `stereo="anaglyph", divergence=3, preset="best"`. `scene=FOLDER` replaces both.
 
     A picture gives an array, and a stack or a sweep gives a stack. An iterator or a clip's path gives an iterator of
     arrays, which are rendered as they are taken. With `output`, that file is written and its path returned in a list.

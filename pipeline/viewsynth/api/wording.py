@@ -13,6 +13,7 @@ COMMAND = click.command("render")(render_options(lambda: None))
 _OPTIONS = {flag: option for option in COMMAND.params if isinstance(option, click.Option) for flag in option.opts}
 _FLAG_FOR = {"packing": "packed", "options": "option", "chain": "preset", "motion": "sweep", "row": "quilt"}
 _FLAG_FOR |= {"views": "quilt", "columns": "quilt", "outputs": "output", "layout": "stereo"}
+_FLAG_FOR |= {"location": "keep-location"}
 # Keys of an input file whose flag of the same name sets something else: the output's, or the colour's.
 _FLAG_IS_ANOTHERS = {"color": ("size", "rate", "pixel_format"), "depth": ("size", "pixel_format", "deinterlace")}
 _SWITCHES: dict[tuple[str, object], str] = {("length", "shortest"): "--shortest", ("output.audio", False): "--no-audio"}
@@ -36,6 +37,8 @@ class FlagWording(Wording):
         if (key, value) in _SWITCHES:
             return self._option(_SWITCHES[key, value], None)
         part, _, name = key.rpartition(".")
+        if part and part not in _PARTS:
+            return self._option("--set", f"{key}={'VALUE' if value is None else value}")
         if flag := key if key.startswith("--") else _flag(part, name):
             return self._option(flag, value)
         return self._option("--set", f"{_PARTS.get(part, '')}{name}={'VALUE' if value is None else value}")
@@ -46,6 +49,8 @@ class FlagWording(Wording):
     def place(self, keys: list[str | int], text: str) -> str:
         """The innermost key that has a flag, unless the fault is between several."""
         names = [key for key in keys if isinstance(key, str)]
+        if names[:2] == ["cameras", "file"]:
+            return self._option("--scene", None) if len(names) == 2 else ""
         part = next((name for name in names if name in ("color", "depth")), "")
         flag = next(filter(None, (_flag(part, name) for name in reversed(names))), None)
         return self._option(flag, None) if flag and names[-1] not in _GROUPS_OF_KEYS else ""

@@ -14,12 +14,13 @@ class Heading(NamedTuple):
 _HEADINGS = (
     Heading(
         "What to read",
-        "color depth depth-model packed",
+        "color depth depth-model packed scene mask",
         (
             "--color clip.mp4 --depth depth.mp4",
             "--color clip.mp4 --depth-model onnx-community/depth-anything-v2-small",
             "--color rgbd.mp4 --packed depth-right",
             "--color 3d-film.mkv --packed half-sbs",
+            "--scene photos --sweep tour",
         ),
     ),
     Heading(
@@ -34,22 +35,24 @@ _HEADINGS = (
     ),
     Heading(
         "What to write",
-        "output codec quality lossless pixel-format option rate no-audio",
+        "output codec quality lossless pixel-format option rate no-audio keep-location",
         ("-o out.mp4 --codec hevc --quality 85", "-o frames/%04d.png"),
     ),
     Heading(
-        "What the depth map's values mean (an estimator's map needs none of these)",
+        "What the depth map's values mean (an estimator's 8-bit map needs none of these)",
         "encoding scale near far invalid invert colormap",
-        ("--scale 0.001", "--near 0.5 --far 20"),
+        ("--encoding relative", "--scale 0.001", "--near 0.5 --far 20"),
     ),
     Heading(
         "If the files are not read as they should be",
-        "pair depth-rate shortest gutter color-stream depth-stream deinterlace",
+        "pair depth-rate shortest gutter color-stream depth-stream color-layer depth-layer deinterlace",
         ("--pair time --shortest",),
     ),
     Heading("Long jobs", "frames threads resume chunk workers scheduler", ("--frames 0:50", "--resume --workers 4")),
     Heading("The page", "port no-browser", ("--port 8000 --no-browser",)),
-    Heading("Going further", "set plugin print-job verbose help", ("--set warp.widen=2", "--print-job > job.yaml")),
+    Heading(
+        "Going further", "set plugin provider print-job verbose help", ("--set warp.widen=2", "--print-job > job.yaml")
+    ),
 )
 
 

@@ -87,7 +87,9 @@ def _session(path: Path | None, flags: dict[str, Any], overrides: Sequence[str],
     if path:
         return Session(load_job(path, overrides, registry), registry)
     if not given:
-        raise InputError("there is nothing to preview. Give a job file, or --color with --depth or --depth-model.")
+        raise InputError(
+            "there is nothing to preview. Give a job file, --scene, or --color with --depth or --depth-model."
+        )
     has_path = flags["output"] is not None
     in_flags = FlagWording()
     with in_flags.errors():

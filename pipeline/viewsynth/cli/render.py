@@ -19,9 +19,9 @@ from .run import run_job
 @click.option("--print-job", is_flag=True, help="Render nothing, and print these options as a job file to edit.")
 @run_options
 def render(print_job: bool, overrides: Sequence[str], **flags: Any) -> None:
-    """Make 3D video, a quilt or a camera move from one clip or photo.
+    """Make 3D video, a quilt or a camera move from a clip, a photo or a scene.
 
-    It needs a depth map, or a model that estimates one, but no job file and no calibration.
+    One picture needs a depth map, or a model that estimates one, but no job file and no calibration.
 
     \b
     A clip and its depth map, to side-by-side 3D:
@@ -30,6 +30,8 @@ def render(print_job: bool, overrides: Sequence[str], **flags: Any) -> None:
       viewsynth render --color photo.jpg --depth-model model.onnx --sweep orbit -o loop.webp
     A folder of photos, each under its own name:
       viewsynth render --color photos --depth depths -o "out/{name}.png"
+    Photos of one scene, to a fly-through:
+      viewsynth render --scene photos --sweep tour -o tour.mp4
     From one program to another:
       ffmpeg -i rgbd.mp4 -f yuv4mpegpipe - |
         viewsynth render --color - --packed depth-right -o - | mpv -

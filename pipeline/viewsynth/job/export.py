@@ -9,7 +9,7 @@ import yaml
 from .load import Job
 from .yaml_text import scalar
 
-_PATH_KEYS = ("path", "color", "depth", "file", "poses", "folder")
+_PATH_KEYS = ("path", "color", "depth", "file", "poses", "folder", "mask")
 
 
 class _Dumper(yaml.SafeDumper):
@@ -38,7 +38,8 @@ def job_yaml(job: Job, folder: Path | None = None) -> str:
 
     def with_moved_paths(value: Any, is_path: bool) -> Any:
         if isinstance(value, dict):
-            return {key: with_moved_paths(item, key in _PATH_KEYS) for key, item in value.items()}
+            paths = ("path", "folder") if is_path else _PATH_KEYS  # a camera file's `depth` is a choice
+            return {key: with_moved_paths(item, key in paths) for key, item in value.items()}
         if isinstance(value, list):
             return [with_moved_paths(item, is_path) for item in value]
         return moved(value) if is_path and isinstance(value, str) else value

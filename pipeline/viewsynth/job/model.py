@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
+from ..errors import InputError, either, setting
 from ..limits import MAX_CAMERAS
 from ..media.specs import Far, JobPath, Rate, Size, Spec
 
@@ -44,8 +45,23 @@ Positive = Annotated[float, Field(gt=0, lt=1e12)]
 Count = Annotated[int, Field(ge=1, le=MAX_FRAMES)]
 Vector = tuple[Coordinate, Coordinate, Coordinate]
 Matrix = tuple[Vector, Vector, Vector]
-Motion = Literal["swing", "orbit", "dolly"]
+Motion = Literal["swing", "orbit", "dolly", "tour"]
 Direction = Literal["world_to_camera", "camera_to_world"]
+CameraFormat = Literal[
+    "vsrs",
+    "miv",
+    "htm",
+    "msr",
+    "middlebury",
+    "opencv",
+    "colmap",
+    "nerfstudio",
+    "matrix",
+    "llff",
+    "kitti",
+    "euroc",
+    "pincam",
+]
 
 
 def _at_most_one(spec: Spec, *keys: str) -> None:
@@ -65,17 +81,35 @@ class Angles(Spec):
 class CameraFileSpec(Spec):
     """A file of calibrated cameras."""
 
-    path: JobPath = Field(description="The file, or the folder of a COLMAP model or a nerfstudio data set.")
-    format: Literal["vsrs", "miv", "htm", "msr", "middlebury", "opencv", "colmap", "nerfstudio", "matrix"] | None = (
-        Field(None, description="The kind of file; by default it is told from the contents.")
+    path: JobPath = Field(
+        description="The file, or a scene's folder: a COLMAP, nerfstudio or LLFF project, a posed clip, or bare photos "
+        "or a clip to calibrate."
     )
+    format: CameraFormat | None = Field(None, description="The kind of file; by default it is told from the contents.")
     rotation: Direction = Field(
         "world_to_camera",
         description="Which way R turns in a VSRS file: world_to_camera for VSRS 4.2, camera_to_world for 3.5.",
     )
     behind: bool = Field(False, description="Set this if the scene lies at negative depth, as in some VSRS files.")
     folder: JobPath | None = Field(
-        None, description="Where the files that a MIV or nerfstudio file names are; by default, beside it."
+        None, description="Where the pictures or videos that the file names are; by default, beside it."
+    )
+    shrink: int | None = Field(
+        None,
+        ge=1,
+        le=64,
+        description="Which of a scene's picture sizes to use: 1 for images, 4 for images_4. By default, inputs: all "
+        "takes the largest that is at most 2048 pixels long.",
+    )
+    views: int | None = Field(
+        None,
+        ge=2,
+        le=MAX_CAMERAS,
+        description="How many well-spread views of a scene inputs: all takes. By default, every picture of a project, "
+        "and up to 24 frames of a clip.",
+    )
+    depth: Literal["maps", "points", "none"] = Field(
+        "maps", description="A scene's depth: the depth maps that it has, COLMAP's points as sparse depth, or none."
     )
 
 
@@ -158,6 +192,10 @@ class Generator(Spec):
     name: Name | None = Field(None, description="The name of the view, or the first part of the names of several.")
     size: Size | None = Field(None, description="Width and height, if not the camera's. Another shape is cropped.")
 
+    @property
+    def is_tour(self) -> bool:
+        return False
+
     def frames_needed(self) -> int:
         return 1
 
@@ -216,6 +254,21 @@ class Stereo(Parallax):
     eyes: Literal["both", "left", "right"] = Field(
         "both", description="Which eye to render. With left or right, the input itself is the other eye."
     )
+    sweep: Literal["tour"] | None = Field(None, description="With tour, the eyes travel among the input cameras.")
+    period: Count | None = Field(None, description="The length of that tour, in frames; by default, eight seconds.")
+
+    @model_validator(mode="after")
+    def _check_period(self) -> Self:
+        if self.period and not self.sweep:
+            raise ValueError("period is the length of a tour. Add sweep: tour, or remove it")
+        return self
+
+    @property
+    def is_tour(self) -> bool:
+        return self.sweep == "tour"
+
+    def frames_needed(self) -> int:
+        return self.period or 1
 
 
 class Row(Parallax):
@@ -227,12 +280,28 @@ class Row(Parallax):
 class Sweep(Parallax):
     """One view that moves in a loop."""
 
-    motion: Motion = Field("swing", description="Side to side, in a circle, or in and out.")
+    motion: Motion = Field(
+        "swing", description="Side to side, in a circle, in and out, or a tour among the input cameras."
+    )
     period: Count | None = Field(
         None,
         description="The length of one loop, in frames. By default, the clip holds a whole number of loops of about "
-        "four seconds.",
+        "four seconds, or eight for a tour.",
     )
+
+    @model_validator(mode="after")
+    def _check_tour(self) -> Self:
+        for key in "divergence", "baseline", "convergence", "distance":
+            if self.is_tour and getattr(self, key) is not None:
+                raise InputError(
+                    f"the input cameras set a tour's path, so {setting(key)} has no meaning. Remove it; or for a tour "
+                    f"in 3D, give {either('stereo: {sweep: tour}', setting('--stereo', 'sbs'))}"
+                )
+        return self
+
+    @property
+    def is_tour(self) -> bool:
+        return self.motion == "tour"
 
     def frames_needed(self) -> int:
         return self.period or 1
@@ -288,7 +357,9 @@ class JobSpec(ChainSpec):
     """A viewsynth job."""
 
     cameras: dict[str, Any] | None = Field(None, description="The cameras by name, and a file of cameras under `file`.")
-    inputs: Any = Field(description="Each camera's colour and depth.")
+    inputs: Any = Field(
+        description="Each camera's colour and depth; or all, for every picture that the camera file names."
+    )
     depth_model: str | None = Field(
         None, description="A .onnx file, or a name on Hugging Face: the network that gives depth to inputs with none."
     )

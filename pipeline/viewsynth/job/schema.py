@@ -46,7 +46,9 @@ def job_schema(registry: Registry | None = None) -> dict[str, Any]:
             "additionalProperties": _any_of(ref[CameraSpec], {"type": "null"}),
         },
         "inputs": _any_of(
-            {"type": "object", "additionalProperties": _any_of(ref[InputSpec], {"type": "null"})}, _list_of(_NAME)
+            {"type": "object", "additionalProperties": _any_of(ref[InputSpec], {"type": "null"})},
+            _list_of(_NAME),
+            {"const": "all"},
         ),
         "targets": _one_or_many(_any_of(_NAME, ref[Target])),
         "chain": _any_of(named, _list_of(_any_of(item, *edits))),

@@ -10,10 +10,11 @@ from ...camera import Camera
 from ...errors import InputError
 from ..model import CameraPath
 from .generators import Track, Views
-from .rotations import at_viewpoint, carried, facing, from_quaternion, reframed, to_quaternion
+from .rotations import Y_DOWN, at_viewpoint, carried, facing, from_quaternion, reframed, to_quaternion
 
 
-def path(spec: CameraPath, track: Track, tracks: Mapping[str, Track]) -> Views:
+def path(spec: CameraPath, track: Track, tracks: Mapping[str, Track], world_down: np.ndarray) -> Views:
+    down = Y_DOWN if spec.axes == "camera" else world_down
     size = spec.size or track(0).size
     origin = Camera(size, np.eye(3))
     cameras = []
@@ -21,10 +22,10 @@ def path(spec: CameraPath, track: Track, tracks: Mapping[str, Track]) -> Views:
         base = reframed((tracks[key.camera] if key.camera else track)(key.frame), size)
         if spec.axes == "camera":
             base = replace(base, rotation=origin.rotation, position=origin.position)
-        cameras.append(at_viewpoint(base, key))
+        cameras.append(at_viewpoint(base, key, down))
     if len({camera.projection for camera in cameras}) > 1:
         raise InputError("some keys are panoramas and some are not. Give cameras of one kind.")
-    curve = _Curve(spec, cameras)
+    curve = _Curve(spec, cameras, down)
     if spec.axes == "camera":
         return lambda index: (carried(curve.camera(index), origin, track(index)),)
     return lambda index: (curve.camera(index),)
@@ -33,7 +34,8 @@ def path(spec: CameraPath, track: Track, tracks: Mapping[str, Track]) -> Views:
 class _Curve:
     """Monotone cubics (Fritsch and Butland, 1984): they start and end at rest, and never overshoot a key."""
 
-    def __init__(self, spec: CameraPath, cameras: list[Camera]) -> None:
+    def __init__(self, spec: CameraPath, cameras: list[Camera], down: np.ndarray) -> None:
+        self.down = down
         self.keys, self.cameras, self.frames = spec.keys, cameras, [key.frame for key in spec.keys]
         rows, previous = [], np.zeros(4)
         for key, camera in zip(spec.keys, cameras, strict=True):
@@ -61,7 +63,7 @@ class _Curve:
         position, turn, subject, lens, distortion = np.split(values, [3, 7, 10, 16])
         start = self.cameras[n]
         if self.keys[n].look_at and self.keys[n + 1].look_at and (subject != position).any():
-            rotation = facing(subject - position)  # keeps the subject in the middle all the way
+            rotation = facing(subject - position, self.down)  # keeps the subject in the middle all the way
         elif np.array_equal(start.rotation, self.cameras[n + 1].rotation):
             rotation = start.rotation
         else:

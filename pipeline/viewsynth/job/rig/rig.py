@@ -2,9 +2,9 @@
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
-from functools import cache, lru_cache, partial
+from functools import cache, cached_property, lru_cache, partial
 
 import numpy as np
 
@@ -14,16 +14,19 @@ from ...limits import ENDLESS
 from ...media.read.timing.timeline import Timeline
 from ..document import located
 from ..load import Job
-from ..model import Between, CameraPath, Generator, Parallax, Row, Stereo, Sweep
+from ..model import Angles, Between, CameraPath, Generator, Parallax, Row, Stereo, Sweep
 from . import generators, keyframes
 from .cameras import assumed_camera
 from .generators import Track, Views
 from .pose_pairing import Pairing, pair_with_input, pair_with_output
-from .rotations import carried, most_central, nearest
+from .rotations import Y_DOWN, carried, facing, most_central, nearest, reframed
 from .shot import Extent, Shot
+from .tour import Tour
+from .upright import world_down
 
 _DEFAULT_RATE = Fraction(30)
-_LOOP_SECONDS = 4
+_LOOP_SECONDS, _TOUR_SECONDS = 4, 8
+_POSES_LOOKED_AT = 32  # of a moving camera, to learn which way is down
 _LEAST_DISPARITY = 0.006  # of the width; matched depth that spans less is noise, which must not be magnified
 _ANY_EXTENT = Extent(0.1, 1.0)
 
@@ -51,6 +54,10 @@ class Rig:
         self._pairings = self._pair_poses()
         self.input_frames = self._count_input_frames()
         self.frames = self._count_output_frames()
+        for name, plan in job.cameras.items():
+            if plan.spec.look_at and name not in self._facts:
+                camera = self._fixed[name]
+                self._fixed[name] = replace(camera, rotation=facing(plan.spec.look_at - camera.position, self._down))
         # Whether the first input's timestamps and sound carry over. Pictures and headerless files have none.
         self.follows_input = self.frames <= self.input_frames and self.rate == rates[0]
         self._tracks: dict[str, Track] = {name: partial(self._camera, name) for name in job.cameras}
@@ -92,6 +99,20 @@ class Rig:
     def _posed(self, name: str, index: int) -> Camera:
         poses = self._job.cameras[name].poses
         return poses.applied(self._fixed[name], self._pairings[name].blend(index)) if poses else self._fixed[name]
+
+    @cached_property
+    def _down(self) -> np.ndarray:
+        """The world's, as the inputs' cameras tell it. Angles and `look_at` on an input say that it is y."""
+        specs = [self._job.cameras[name].spec for name in self._facts]
+        if any(spec.look_at or isinstance(spec.rotation, Angles) for spec in specs):
+            return Y_DOWN
+        moves = any(spec.poses for spec in specs) and self.input_frames < ENDLESS
+        frames = range(0, self.input_frames, -(-self.input_frames // _POSES_LOOKED_AT)) if moves else [0]
+        return world_down([camera for index in frames for camera in self.sources(index).values()])
+
+    @cached_property
+    def _tour(self) -> Tour:
+        return Tour(list(self.sources(0).values()))
 
     def _pair_poses(self) -> dict[str, Pairing]:
         """Those of a camera that recorded an input go with its frames, and any other's with the output's."""
@@ -186,9 +207,11 @@ class Rig:
             return frames
         specs = [target.spec for target in job.targets if isinstance(target.spec, Generator)]
         frames = max([self.input_frames, *(spec.frames_needed() for spec in specs)])
-        if frames == 1 and any(isinstance(spec, Sweep) for spec in specs):
-            return max(2, round(_LOOP_SECONDS * self.rate))
-        return frames
+        loops = [_loop_seconds(spec) for spec in specs if isinstance(spec, Sweep) or spec.is_tour]
+        return max(2, round(max(loops) * self.rate)) if frames == 1 and loops else frames
+
+    def _period(self, spec: Sweep | Stereo) -> float:
+        return spec.period or self.frames / max(1, round(self.frames / self.rate / _loop_seconds(spec)))
 
     def _generate(self, number: int, extent: Extent | None) -> Views:
         spec, gauge = self._job.targets[number].spec, self.gauges[number]
@@ -200,14 +223,17 @@ class Rig:
         assert isinstance(spec, CameraPath | Sweep | Stereo | Row)
         track = self._tracks[self._start(spec)]
         if isinstance(spec, CameraPath):
-            return keyframes.path(spec, track, self._tracks)
+            return keyframes.path(spec, track, self._tracks, self._down)
+        if isinstance(spec, Sweep | Stereo) and spec.is_tour:
+            track = self._tour.track(track, self._period(spec))
+            if isinstance(spec, Sweep):
+                return lambda index: (reframed(track(index), spec.size),)
         depth_range = cache(partial(self.depth_range, gauge or self._deep_input(spec), extent))
         if spec.convergence == "auto" and extent and extent.subject is not None:
             far, near = depth_range()
             spec = spec.model_copy(update={"convergence": min(max((extent.subject - far) / (near - far), 0.0), 1.0)})
         if isinstance(spec, Sweep):
-            loops = max(1, round(self.frames / self.rate / _LOOP_SECONDS))
-            return generators.sweep(spec, track, depth_range, spec.period or self.frames / loops)
+            return generators.sweep(spec, track, depth_range, self._period(spec))
         return generators.row(spec, track, depth_range)
 
     def _start(self, spec: CameraPath | Parallax) -> str:
@@ -215,6 +241,8 @@ class Rig:
         return spec.camera or most_central(self.sources(0))
 
     def _gauge(self, spec: Generator | str) -> str | None:
+        if isinstance(spec, Sweep) and spec.is_tour:
+            return None
         if isinstance(spec, Parallax) and (spec.baseline is None or spec.distance is None):
             return self._deep_input(spec)
         return None
@@ -249,3 +277,7 @@ class Rig:
                 f"distance{either('', ' with ' + setting('--set'))}, in scene units."
             )
         return min(max(far, 0.0), 0.95 * near), near  # nothing is beyond infinity
+
+
+def _loop_seconds(spec: Generator) -> int:
+    return _TOUR_SECONDS if spec.is_tour else _LOOP_SECONDS

@@ -10,6 +10,8 @@ from ...camera import Camera
 from ...errors import InputError
 from ..model import Angles, Viewpoint
 
+Y_DOWN = np.array([0.0, 1.0, 0.0])
+
 
 def from_angles(yaw: float, pitch: float, roll: float) -> np.ndarray:
     """Degrees to the right, upwards and clockwise."""
@@ -26,8 +28,13 @@ def from_omaf(position: Sequence[float], angles: Sequence[float]) -> tuple[np.nd
     return from_angles(-yaw, -pitch, roll), np.array([-left, -up, forward]) + 0.0  # no negative zeros
 
 
-def facing(direction: np.ndarray) -> np.ndarray:
-    """Looking along a direction, upright: the world's y is down."""
+def facing(direction: np.ndarray, down: np.ndarray = Y_DOWN) -> np.ndarray:
+    """Looking along a direction, upright."""
+    if not np.array_equal(down, Y_DOWN):
+        across = np.cross(down, np.eye(3)[np.abs(down).argmin()])
+        across /= np.linalg.norm(across)
+        upright = np.array([across, down, np.cross(across, down)])  # to a world whose y is down
+        return facing(upright @ direction) @ upright
     x, y, z = direction
     if not direction.any():
         raise InputError("look_at is the camera's own position. Give a point in front of it.")
@@ -85,12 +92,12 @@ def reframed(camera: Camera, size: tuple[int, int] | None) -> Camera:
     return replace(camera, size=size, K=np.array([[1, 0, -left], [0, 1, -top], [0, 0, 1]]) @ whole.K)
 
 
-def at_viewpoint(camera: Camera, keys: Viewpoint) -> Camera:
+def at_viewpoint(camera: Camera, keys: Viewpoint, down: np.ndarray = Y_DOWN) -> Camera:
     """The camera, with whatever the keys give in place of its own."""
     K, rotation = camera.K.copy(), camera.rotation
     position = camera.position if keys.position is None else np.array(keys.position)
     if keys.look_at is not None:
-        rotation = facing(np.array(keys.look_at) - position)
+        rotation = facing(np.array(keys.look_at) - position, down)
     elif isinstance(keys.rotation, Angles):
         rotation = from_angles(keys.rotation.yaw, keys.rotation.pitch, keys.rotation.roll)
     elif keys.rotation is not None:

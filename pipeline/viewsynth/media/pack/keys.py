@@ -35,6 +35,11 @@ class OutputSpec(FileSpec):
     )
     rate: Rate | None = Field(None, description="The frame rate of this output, if it is not the job's.")
     audio: bool = Field(True, description="Whether a colour video carries the input's sound.")
+    location: bool = Field(
+        False,
+        description="Whether a photo keeps the position (GPS) from the input's EXIF. Its date and camera are always "
+        "kept.",
+    )
     encoding: Literal["inverse", "linear", "metric"] | None = Field(
         None,
         description="How depth is stored in a file of whole numbers, such as a PNG or a video. The default is inverse.",
