@@ -181,7 +181,7 @@ def test_a_colmap_model_gives_a_camera_for_each_image(cameras, tmp_path):
         ),
         ("c.txt", samples.HTM + "5 20 29 100 8 33 -11 -50", "c.txt:5: view 5 changes from one span"),
         ("c.txt", samples.MIDDLEBURY.replace("doffs", "dofs"), "c.txt: has no doffs"),
-        ("c.txt", "nothing here", "holds 0 cameras"),
+        ("c.txt", "nothing here", "not a camera file of a known kind"),
         ("c.txt", b"\x89PNG\r\n\x1a\n\0\0", "is not text"),
         ("c.json", samples.MIV.replace('"Focal"', '"Focus"'), "c.json: cameras[0]: a perspective camera needs Focal"),
         ("c.json", samples.MIV.replace("Equirectangular", "Orthographic"), "cameras[1].Projection"),

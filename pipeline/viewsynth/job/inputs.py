@@ -1,15 +1,18 @@
 """A job's `inputs` key, completed from what the camera files know."""
 
-from contextlib import closing
+import os
 from pathlib import Path, PurePath
 from typing import TYPE_CHECKING, Any
 
 from ..errors import InputError
 from ..limits import MAX_CAMERAS
+from ..media.read.formats.held import Arrays
 from ..media.read.keys import DepthSpec, InputSpec
+from .captures.colmap import SparseDepth
+from .captures.headers import probed, stays_unturned
 from .document import Document
 from .rig.camera_files import Entry
-from .rig.cameras import CameraPlan, Cameras
+from .rig.cameras import CameraPlan, Cameras, is_all
 
 if TYPE_CHECKING:
     from ..media.read.clip import Clip
@@ -18,12 +21,18 @@ _DEEP_PICTURES = (".png", ".tif", ".tiff", ".pgm", ".ppm")
 
 
 def load_inputs(document: Document, given: Any, cameras: Cameras) -> dict[str, InputSpec]:
+    if is_all(given):
+        if not cameras.shared:
+            raise InputError(
+                f"{document.where('inputs')}: all stands for the pictures of a scene. Add cameras: {{file: FOLDER}}."
+            )
+        given = cameras.scene.inputs
     if isinstance(given, list) and all(isinstance(name, str | int) for name in given):
         given = {str(name): {} for name in given}
     if not isinstance(given, dict) or not 1 <= len(given) <= MAX_CAMERAS:
         raise InputError(
             f"{document.where('inputs')}: give 1 to {MAX_CAMERAS} inputs by name, "
-            "as in {left: {color: left.mp4, depth: left_depth.mp4}}."
+            "as in {left: {color: left.mp4, depth: left_depth.mp4}}, or all."
         )
     if not cameras.names:
         cameras.assume(given)
@@ -37,9 +46,9 @@ def load_inputs(document: Document, given: Any, cameras: Cameras) -> dict[str, I
             raise InputError(f"{where}: camera '{name}' already has an input. Remove one.")
         keys = {} if keys is None else keys
         if (entry := cameras.plans[name].entry) and isinstance(keys, dict):
-            keys = _scaled_disparity(
-                completed(keys, entry, document.folder), keys, cameras.plans[name], document.folder
-            )
+            own, plan = keys, cameras.plans[name]
+            keys = _scaled_disparity(completed(own, entry, document.folder), own, plan, document.folder)
+            keys = _from_scene(keys, own, plan, document.folder)
             if str(keys["depth"].get("near") if isinstance(keys.get("depth"), dict) else "").startswith("-"):
                 raise InputError(
                     f"{document.where('inputs', typed, 'depth', 'near')}: is negative, which puts the scene behind the "
@@ -96,13 +105,22 @@ def _scaled_disparity(keys: dict[str, Any], given: dict[str, Any], plan: CameraP
     return keys | {"depth": depth | scaled | typed}
 
 
-def _probed(path: str, folder: Path) -> "Clip | None":
-    """A file's header. What is wrong with the file is said later, when the input is opened."""
-    from ..media.read.footage import open_clip
+def _from_scene(keys: dict[str, Any], given: dict[str, Any], plan: CameraPlan, folder: Path) -> dict[str, Any]:
+    """With the mask and the points that go with the file's own picture, and the way up that its pose is for."""
+    entry, color = plan.entry, keys.get("color")
+    assert entry
+    if "color" not in given and entry.mask:
+        keys = {"mask": entry.mask} | keys
+    if "depth" not in keys and entry.points is not None and plan.size:
+        points = SparseDepth(entry.camera(plan.size).resized(plan.size), entry.points)
+        keys["depth"] = {"path": Arrays(points, f"the points of {entry.image}", True), "encoding": "metric"}
+    path = color.get("path") if isinstance(color, dict) else None
+    if isinstance(path, str) and stays_unturned(folder / path, entry):
+        for part in keys.keys() & {"color", "depth", "mask"}:
+            clip = {"path": keys[part]} if isinstance(keys[part], str) else keys[part]
+            keys[part] = {"upright": False} | clip if isinstance(clip, dict) else clip
+    return keys
 
-    try:
-        spec = DepthSpec.model_validate(path, context={"folder": folder})
-        with closing(open_clip(spec.path or folder, spec)) as clip:
-            return clip
-    except (InputError, ValueError):
-        return None
+
+def _probed(path: str, folder: Path) -> "Clip | None":
+    return probed(folder / os.path.expanduser(path), DepthSpec)  # noqa: PTH111

@@ -88,7 +88,7 @@ def _job(
         apply_override(document, override, registry.names())
     check_version(document)
     spec = document.validated(JobSpec, document.data | {"version": 1})
-    cameras = Cameras(document, spec.cameras or {})
+    cameras = Cameras(document, spec.cameras or {}, spec.inputs)
     typed = load_inputs(document, spec.inputs, cameras)
     inputs = split_into_eyes(document, typed, cameras)
     targets = load_targets(document, _listed(spec.targets), cameras)
@@ -118,7 +118,7 @@ def _job(
         rate=spec.rate,
         black_bars=spec.black_bars,
         files=list(dict.fromkeys([*files, *cameras.files, *chain_files])),
-        notices=notices,
+        notices=[*notices, *cameras.scene.notices],
     )
 
 

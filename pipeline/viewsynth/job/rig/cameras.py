@@ -10,6 +10,8 @@ import numpy as np
 from ...camera import Camera
 from ...errors import InputError, suggestion
 from ...limits import MAX_CAMERAS
+from ..captures import read_capture
+from ..captures.headers import size_as_read
 from ..document import Document, located
 from ..model import CameraFileSpec, CameraSpec
 from ..text import quoted
@@ -62,7 +64,7 @@ class CameraPlan:
     @staticmethod
     def _from_file(entry: Entry, size: tuple[int, int]) -> Camera:
         camera = entry.camera(size)
-        if abs(size[0] / camera.size[0] * camera.size[1] / size[1] - 1) > 0.01:
+        if not _have_one_shape(size, camera.size):
             raise InputError(
                 f"size {size[0]}x{size[1]} is not the shape of the file's {camera.size[0]}x{camera.size[1]}, "
                 "so the lens cannot be scaled to it. Give a size of that shape, or the camera's K with no file."
@@ -79,8 +81,12 @@ def assumed_camera(size: tuple[int, int]) -> Camera:
 class Cameras:
     """The cameras that a job can name. Of a file's, which may be thousands, only those named are planned."""
 
-    def __init__(self, document: Document, given: dict[str, Any]) -> None:
+    def __init__(self, document: Document, given: dict[str, Any], inputs: Any) -> None:
         self.document = document
+        # The inputs that name their own colour. Other cameras have the size of the pictures that their file finds.
+        keyed = inputs if isinstance(inputs, dict) else {}
+        self._with_color = {name.lower() for name, keys in keyed.items() if isinstance(keys, dict) and "color" in keys}
+        self._takes_pictures = not keyed or len(self._with_color) < len(keyed)
         self.calibrations: dict[CameraFileSpec, Calibration] = {}
         self.plans: dict[str, CameraPlan] = {}
         self.shared: CameraFileSpec | None = None
@@ -88,7 +94,12 @@ class Cameras:
             raise InputError(f"{document.where('cameras')}: has over {MAX_CAMERAS} cameras, the limit. Use fewer.")
         if "file" in given:
             self.shared = document.validated(CameraSpec, {"file": given["file"]}, ("cameras",)).file
-        self.names = list(self._read(self.shared, ("cameras", "file")).entries) if self.shared else []
+        self.scene = Calibration({}, [])
+        if self.shared:
+            with located(document.where("cameras", "file")):
+                self.scene = read_capture(self.shared, self._takes_pictures, is_all(inputs))
+            self.calibrations[self.shared] = self.scene
+        self.names = list(self.scene.entries)
         for name, keys in given.items():
             if name != "file":
                 self.plans[name] = self._plan(name, document.validated(CameraSpec, keys or {}, ("cameras", name)))
@@ -135,6 +146,8 @@ class Cameras:
                     entry = entries[_among(spec.name or name, list(entries), f"{file.path.name} has no camera")]
         elif spec.name:
             raise InputError(f"{where}: name picks a camera from a file. Give the file, or remove name.")
+        if entry and not spec.size and self._takes_pictures and name.lower() not in self._with_color:
+            spec = spec.model_copy(update={"size": _size_of_picture(entry)})
         if spec.poses:
             from .pose_files import read_poses
 
@@ -142,7 +155,29 @@ class Cameras:
                 poses = read_poses(spec.poses)
             if spec.rotation or spec.look_at or (spec.position and not poses.is_trace):
                 raise InputError(f"{where}: the poses give the rotation and position. Remove the camera's own.")
+            if entry and entry.on_rig and not poses.is_trace:
+                poses = replace(poses, carries_camera=True)
         return CameraPlan(spec, where, entry, poses)
+
+
+def is_all(inputs: Any) -> bool:
+    return isinstance(inputs, str) and inputs.lower() == "all"
+
+
+def _size_of_picture(entry: Entry) -> tuple[int, int] | None:
+    if not (entry.image and entry.size and "path" in entry.color) or "pixel_format" in entry.color:
+        return None
+    size = size_as_read(Path(entry.color["path"]), entry)
+    if size and not _have_one_shape(size, entry.size):
+        raise InputError(
+            "{}: is for a picture of {}x{}, and {} is {}x{}, which is another shape. Give the pictures that were "
+            "calibrated, or shrunk copies.".format(entry.where, *entry.size, entry.color["path"], *size)
+        )
+    return size
+
+
+def _have_one_shape(size: tuple[int, int], other: tuple[int, int]) -> bool:
+    return abs(size[0] * other[1] - other[0] * size[1]) <= 0.01 * other[0] * size[1]
 
 
 def _common_lens(entries: list[Entry], where: str) -> Entry:
@@ -150,7 +185,7 @@ def _common_lens(entries: list[Entry], where: str) -> Entry:
     first = entries[0]
     if any(one.size != first.size or not np.allclose(one.K, first.K, rtol=0.01, atol=1) for one in entries):
         raise InputError(f"{where}: the file's images have different lenses. Choose the one to use, with name.")
-    return replace(first, color={}, depth={key: value for key, value in first.depth.items() if key != "path"})
+    return replace(first, color={}, mask={}, depth={key: value for key, value in first.depth.items() if key != "path"})
 
 
 def _among(name: str, names: list[str], complaint: str) -> str:

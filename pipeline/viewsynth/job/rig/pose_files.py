@@ -1,4 +1,4 @@
-"""A pose for every frame: matrices, TUM rows, a COLMAP model, nerfstudio's transforms, or an MPEG pose trace."""
+"""A pose for every frame: matrices, tables, a COLMAP model, nerfstudio's transforms, or an MPEG pose trace."""
 
 import csv
 import re
@@ -16,6 +16,7 @@ from ..text import is_file, is_number, numbers, read_text
 from .camera_files import file_in
 from .camera_files.colmap import binary_images, checked_quaternion, images, is_binary, lists_images
 from .camera_files.nerfstudio import lists_transforms, transforms
+from .pose_headings import Columns, headed_columns
 from .rotations import from_omaf, from_quaternion, turned_towards
 
 _TRACE_COLUMNS = ("x", "y", "z", "yaw", "pitch", "roll")
@@ -37,8 +38,10 @@ class Poses:
     files: list[Path]
     names: list[str]  # of the poses' images or of their own files, if they have any
     times: np.ndarray | None  # rising, in seconds or in frames
-    has_lenses: bool  # the file is a calibration, whose names are those of images
+    has_lenses: bool  # the file is a calibration too
     is_rig: bool  # the images are those of several cameras
+    names_pictures: bool  # and not the poses' own files
+    carries_camera: bool  # the poses are those of a rig, in whose axes the camera's own pose is
 
     def applied(self, camera: Camera, blend: Blend) -> Camera:
         first, second, share = blend
@@ -46,17 +49,20 @@ class Poses:
         if share:
             rotation = turned_towards(rotation, self.rotations[second], share)
             position = position + share * (self.positions[second] - position)
+        if self.carries_camera:
+            rotation, position = camera.rotation @ rotation, position + rotation.T @ camera.position
         return replace(camera, rotation=rotation, position=position + (camera.position if self.is_trace else 0))
 
 
 def read_poses(spec: PosesSpec) -> Poses:
     files, poses, is_trace, is_rig = _files(spec.path), [], False, False
     names, stamps = [path.name for path in files] if len(files) > 1 else [], list[float]()
+    columns = None
     for path in files:
         text = "" if is_binary(path) else read_text(path)
         named = _named(text, path)
         header = None if named is not None else _TRACE_HEADER.search(text)
-        if spec.direction and (header or named):
+        if spec.direction and (header or named or path.suffix == ".traj"):
             raise InputError(f"{path}: this kind of file has a direction of its own. Remove direction.")
         if header:
             found, is_trace = _trace(_cells(text, path, header[0]), path), True
@@ -65,8 +71,16 @@ def read_poses(spec: PosesSpec) -> Poses:
             names, found = [name for name, _, _ in named], [pose for _, _, pose in named]
             folders, stems = ({getattr(PurePosixPath(name), part) for name in names} for part in ("parent", "stem"))
             is_rig = len(folders) > 1 and (len({lens for _, lens, _ in named}) > 1 or len(stems) < len(names))
+        elif path.suffix == ".traj":
+            stamps, found = _axis_angles(_cells(text, path))
+        elif columns := _columns(text, table := _from_first_number(_cells(text, path))):
+            found = [_transform(where, _picked(where, cells, columns.pose), spec) for where, cells in table]
+            if columns.time is not None:
+                stamps += [_picked(where, cells, [columns.time])[0] for where, cells in table]
+            if columns.picture is not None and len(files) == 1:
+                names = ["".join(cells[columns.picture :][:1]).replace("\\", "/") for _, cells in table]
         else:
-            rows = _rows(_cells(text, path))
+            rows = _rows(table)
             if _W_FIRST.search(text):
                 rows = [(where, [*row[:4], *row[5:], row[4]] if len(row) == 8 else row) for where, row in rows]
             found = [_transform(where, np.array(values), spec) for where, values in rows]
@@ -85,6 +99,8 @@ def read_poses(spec: PosesSpec) -> Poses:
         _times(stamps),
         named is not None,
         is_rig,
+        named is not None or (len(files) == 1 and bool(names)),
+        bool(columns and columns.is_of_body),
     )
     # Camera is the judge of a pose. Showing it the worst ones spares building them all.
     skew = np.abs(result.rotations @ result.rotations.mT - np.eye(3)).max((1, 2))
@@ -171,10 +187,42 @@ def _trace(table: list[_Row], path: Path) -> list[_Pose]:
     return poses
 
 
+def _from_first_number(table: list[_Row]) -> list[_Row]:
+    """Less a title and headings."""
+    return table[next((n for n, (_, cells) in enumerate(table) if any(map(is_number, cells))), 0) :]
+
+
+def _columns(text: str, table: list[_Row]) -> Columns | None:
+    """The headings may be in a comment."""
+    if not table:
+        return None
+    where, cells = table[0]
+    above = int(where.rpartition(":")[2]) - 1
+    return headed_columns(text.split("\n", above)[:above], len(cells), where)
+
+
+def _picked(where: str, cells: list[str], places: list[int]) -> np.ndarray:
+    if len(cells) <= max(places):
+        raise InputError(f"{where}: has only {len(cells)} values. Give one under each heading.")
+    return np.array(numbers((cells[place] for place in places), where))
+
+
+def _axis_angles(table: list[_Row]) -> tuple[list[float], list[_Pose]]:
+    """ARKitScenes' rows are a time, then a rotation vector and a translation from the world to the camera."""
+    stamps, poses = [], []
+    for where, cells in table:
+        if len(cells) != 7:
+            raise InputError(f"{where}: has {len(cells)} numbers. Give a time, a rotation vector and a translation.")
+        stamp, *values = numbers(cells, where)
+        half = float(np.linalg.norm(values[:3])) / 2
+        rotation = from_quaternion(np.array([np.cos(half), *np.sinc(half / np.pi) / 2 * np.array(values[:3])]))
+        stamps.append(stamp)
+        poses.append((where, rotation, -rotation.T @ values[3:]))
+    return stamps, poses
+
+
 def _rows(table: list[_Row]) -> list[tuple[str, list[float]]]:
     """The place and numbers of each pose."""
-    first = next((n for n, (_, cells) in enumerate(table) if any(map(is_number, cells))), 0)
-    table = table[first:]  # less a title and headings
     rows = [(where, numbers(cells, where)) for where, cells in table]
     if [len(values) for _, values in rows[:2]] == [3, 4]:  # a Redwood .log has a line of frame numbers over each
         rows = [row for n, row in enumerate(rows) if n % 5]
@@ -183,7 +231,7 @@ def _rows(table: list[_Row]) -> list[tuple[str, list[float]]]:
         if len(values) != width or width not in (4, 8, 12, 16):
             raise InputError(
                 f"{where}: has {len(values)} numbers. Give 4 by 4 matrices, rows of 12 or 16, TUM rows of 8, "
-                "or a pose trace headed X,Y,Z,Yaw,Pitch,Roll."
+                "a table headed x,y,z,qx,qy,qz,qw, or a pose trace headed X,Y,Z,Yaw,Pitch,Roll."
             )
     if width == 4:
         height = 3 if len(rows) == 3 or (len(rows) > 3 and len(rows) % 3 == 0 and any(rows[3][1][:3])) else 4
@@ -195,9 +243,9 @@ def _rows(table: list[_Row]) -> list[tuple[str, list[float]]]:
 
 
 def _transform(where: str, values: np.ndarray, spec: PosesSpec) -> _Pose:
-    if len(values) == 8:  # time, tx, ty, tz, qx, qy, qz, qw
+    if len(values) in (7, 8):  # perhaps a time, then tx, ty, tz, qx, qy, qz, qw
         with located(where):
-            R, t = from_quaternion(checked_quaternion(values[[7, 4, 5, 6]])), values[1:4]
+            R, t = from_quaternion(checked_quaternion(values[[-1, -4, -3, -2]])), values[-7:-4]
     elif len(values) == 16 and not np.allclose(values[12:], [0, 0, 0, 1], atol=1e-4):
         raise InputError(f"{where}: the matrix does not end in 0 0 0 1. If it is stored by columns, transpose it.")
     else:

@@ -58,7 +58,7 @@ def pair_with_input(poses: Poses, clip: Timeline) -> Pairing:
         return _in_order(poses, clip)
     if poses.spec.rate:
         return _by_rate(poses, clip, float(poses.spec.rate))
-    if poses.names:
+    if poses.names and (poses.times is None or not poses.names_pictures):
         return _by_number(poses, clip) or _in_order(poses, clip)
     return (poses.times is not None and _by_time(poses, poses.times, clip)) or _in_order(poses, clip)
 
@@ -78,7 +78,7 @@ def _in_order(poses: Poses, clip: Timeline) -> Pairing:
 
 def _by_name(poses: Poses, clip: Timeline) -> Pairing | None:
     """Of poses with a picture's name, in any ending, the one that has most of its folders too."""
-    if not poses.has_lenses:  # a name is then that of the pose's own file, which may be numbered in another way
+    if not poses.names_pictures:  # a name is then that of the pose's own file, which may be numbered in another way
         return None
     by_stem = defaultdict(list)
     for place, name in enumerate(poses.names):

@@ -2,6 +2,7 @@
 
 import os
 import struct
+from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -12,7 +13,7 @@ import numpy as np
 from ....errors import InputError
 from ...document import located
 from ...model import CameraFileSpec
-from ...text import is_file, is_number, numbers, quoted, read_text, rows, whole_number
+from ...text import MAX_COLMAP_BYTES, is_file, is_number, numbers, quoted, read_text, rows, whole_number
 from ..rotations import from_quaternion
 from .entry import Calibration, Entry, lens
 
@@ -24,13 +25,16 @@ _MODELS = {
     "RADIAL": (1, 2),
     "OPENCV": (2, 4),
     "FULL_OPENCV": (2, 8),
+    "EQUIRECTANGULAR": (0, 0),  # its two values are its size again
 }
 _MODEL_IDS = (
     *("SIMPLE_PINHOLE", "PINHOLE", "SIMPLE_RADIAL", "RADIAL", "OPENCV", "OPENCV_FISHEYE", "FULL_OPENCV", "FOV"),
-    *("SIMPLE_RADIAL_FISHEYE", "RADIAL_FISHEYE", "THIN_PRISM_FISHEYE"),
+    *("SIMPLE_RADIAL_FISHEYE", "RADIAL_FISHEYE", "THIN_PRISM_FISHEYE", "RAD_TAN_THIN_PRISM_FISHEYE"),
+    *("SIMPLE_DIVISION", "DIVISION", "SIMPLE_FISHEYE", "FISHEYE", "EUCM", "EQUIRECTANGULAR"),
 )
 _POINT_BYTES = 24  # x, y and the ID of a 3-D point
 _LONGEST_NAME = 4096
+_LONGEST_TRACK = 10**6
 
 T = TypeVar("T")
 _Row = tuple[str, list[str]]  # a lens's place, and its words as a text model has them
@@ -39,6 +43,7 @@ _Row = tuple[str, list[str]]  # a lens's place, and its words as a text model ha
 @dataclass(frozen=True)
 class Image:
     where: str
+    number: str
     name: str
     lens: str
     rotation: np.ndarray
@@ -47,7 +52,7 @@ class Image:
 
 def model_in(folder: Path) -> Path | None:
     """The file of images in a model's folder, or in a project's folder that has one model where COLMAP puts it."""
-    for inner in ".", "0", "sparse", "sparse/0":
+    for inner in ".", "0", "sparse", "sparse/0", "colmap/sparse/0":
         for name in "images.txt", "images.bin":
             if is_file(path := folder / inner / name):
                 if inner.endswith("0") and is_file(path.parent.with_name("1") / name):
@@ -78,8 +83,14 @@ def read_colmap(text: str, spec: CameraFileSpec) -> Calibration:
         if image.lens not in lenses:
             raise InputError(f"{image.where}: {image.lens} is not in {lens_file.name}. Export the model again.")
         stem = image.name.rpartition(".")[0]
-        name = image.name if stem in entries or not stem else stem
-        entries[name] = replace(lenses[image.lens], where=image.where, rotation=image.rotation, position=image.position)
+        entries[image.name if stem in entries or not stem else stem] = replace(
+            lenses[image.lens],
+            where=image.where,
+            rotation=image.rotation,
+            position=image.position,
+            image=image.name.replace("\\", "/"),
+            as_stored=True,
+        )
     return Calibration(entries, [path, lens_file])
 
 
@@ -97,18 +108,39 @@ def images(text: str, path: Path) -> list[Image]:
             continue
         if len(words) < 10:
             raise InputError(f"{where}: is cut short. Give IMAGE_ID, QW, QX, QY, QZ, TX, TY, TZ, CAMERA_ID and NAME.")
-        found.append(_image(where, words[9], words[8], np.array(numbers(words[1:8], where))))
+        found.append(_image(where, words[0], words[9], words[8], np.array(numbers(words[1:8], where))))
     return found
 
 
-def _image(where: str, name: str, lens: object, pose: np.ndarray) -> Image:
+def _image(where: str, number: object, name: str, lens: object, pose: np.ndarray) -> Image:
     with located(where):
         rotation = from_quaternion(checked_quaternion(pose[:4]))
-    return Image(where, name, f"camera{lens}", rotation, -rotation.T @ pose[4:])
+    return Image(where, str(number), name, f"camera{lens}", rotation, -rotation.T @ pose[4:])
 
 
 def binary_images(path: Path) -> list[Image]:
     return _records(path, _binary_image)
+
+
+def points_by_image(model: Path, file: Path) -> dict[str, np.ndarray]:
+    """The points of points3D that each image saw."""
+    if is_binary(model):
+        listed, points = binary_images(model), _records(file, _binary_point)
+    else:
+        listed, table = images(read_text(model), model), rows(read_text(file, MAX_COLMAP_BYTES))
+        points = [(numbers(words[1:4], f"{file}:{line}"), words[8::2]) for line, words in table]
+    seen = defaultdict(list)
+    for point, track in points:
+        for number in track:
+            seen[number].append(point)
+    return {one.name.replace("\\", "/"): np.array(seen[one.number]) for one in listed if one.number in seen}
+
+
+def _binary_point(file: BinaryIO, _: str) -> tuple[list[float], list[str]]:
+    *point, length = _unpacked(file, "8x3d11xQ")  # less its ID, colour and error
+    if length > _LONGEST_TRACK:
+        raise ValueError
+    return point, list(map(str, _unpacked(file, f"{2 * length}I")[::2]))
 
 
 def _records(path: Path, read: Callable[[BinaryIO, str], T]) -> list[T]:
@@ -126,7 +158,7 @@ def _records(path: Path, read: Callable[[BinaryIO, str], T]) -> list[T]:
         raise InputError(f"{path}: cannot be read ({error.strerror}). Check its permissions.") from None
     except (struct.error, ValueError, OverflowError, OSError):
         pass
-    raise InputError(f"{path}: is cut short, or is not COLMAP's cameras.bin or images.bin. Export the model again.")
+    raise InputError(f"{path}: is cut short, or is not a file of a COLMAP model. Export the model again.")
 
 
 def _unpacked(file: BinaryIO, layout: str) -> tuple[Any, ...]:
@@ -134,12 +166,12 @@ def _unpacked(file: BinaryIO, layout: str) -> tuple[Any, ...]:
 
 
 def _binary_image(file: BinaryIO, where: str) -> Image:
-    _, *pose, lens = _unpacked(file, "I7dI")
+    number, *pose, lens = _unpacked(file, "I7dI")
     at, ahead = file.tell(), file.read(_LONGEST_NAME)
     name = ahead[: ahead.index(0)]
     file.seek(at + len(name) + 1)
     file.seek(_unpacked(file, "Q")[0] * _POINT_BYTES, os.SEEK_CUR)
-    return _image(where, os.fsdecode(name), lens, np.array(numbers(map(repr, pose), where)))
+    return _image(where, number, os.fsdecode(name), lens, np.array(numbers(map(repr, pose), where)))
 
 
 def _binary_lens(file: BinaryIO, where: str) -> _Row:
@@ -184,6 +216,7 @@ def _lenses(table: list[_Row]) -> dict[str, Entry]:
             where=where,
             size=(whole_number(words[2], where), whole_number(words[3], where)),
             K=lens(values[0], values[focals - 1], cx - 0.5, cy - 0.5),
+            sphere=None if focals else ((-180, 180), (-90, 90)),
             distortion=tuple(values[focals + 2 :]),
         )
     return lenses

@@ -1,7 +1,6 @@
 """The transforms.json of nerfstudio, which Instant NGP and NeRF's Blender scenes share."""
 
 import math
-from collections import Counter
 from pathlib import Path, PurePosixPath
 from typing import Annotated, Any, Self
 
@@ -13,7 +12,7 @@ from ....media.specs import Side, Spec
 from ...document import Document, located
 from ...model import CameraFileSpec, Coordinate, Positive
 from ...text import is_file, parse_json, quoted
-from .entry import Calibration, Entry, lens
+from .entry import Calibration, Entry, lens, short_names
 
 _PERSPECTIVE = ("OPENCV", "PINHOLE", "SIMPLE_PINHOLE", "SIMPLE_RADIAL", "RADIAL")
 _FROM_OPENGL = np.diag([1.0, -1, -1])  # its cameras have y up, and look along -z
@@ -35,10 +34,14 @@ class Image(Spec):
 
     file_path: str = Field(min_length=1)
     depth_file_path: str | None = None
-    integer_depth_scale: Positive = 0.001
+    depth_path: str | None = None  # Instant NGP's, which it reads only if the scale is given
+    integer_depth_scale: Positive | None = None
+    mask_path: str | None = None
     transform_matrix: list[_Row] = Field(min_length=3, max_length=4)
     camera_model: str = "OPENCV"
     is_fisheye: bool = False
+    ftheta_p0: float | None = None  # another fisheye
+    latlong: bool = False
     w: Side | None = None
     h: Side | None = None
     fl_x: Positive | None = None
@@ -86,7 +89,7 @@ def transforms(text: str, path: Path) -> list[tuple[str, Image]]:
 
 
 def read_nerfstudio(text: str, spec: CameraFileSpec) -> Calibration:
-    folder, entries, paths = spec.folder or spec.path.parent, [], []
+    folder, entries = spec.folder or spec.path.parent, []
     for where, image in transforms(text, spec.path):
         picture = folder / image.name
         if not is_file(picture) and is_file(png := folder / f"{image.name}.png"):  # Blender scenes omit the ending
@@ -95,26 +98,20 @@ def read_nerfstudio(text: str, spec: CameraFileSpec) -> Calibration:
             keys = _lens(image)
         rotation, position = image.pose
         keys |= {"color": {"path": str(picture)}, "depth": _depth(image, folder)}
-        entries.append(Entry(where=where, rotation=rotation, position=position, **keys))
-        paths.append(PurePosixPath(image.name))
-    return Calibration(dict(zip(_names(paths, spec.path), entries, strict=True)), [spec.path])
-
-
-def _names(paths: list[PurePosixPath], file: Path) -> list[str]:
-    """The shortest spelling that tells the images apart."""
-    for spell in (lambda path: path.stem, lambda path: str(path.parent / path.stem), str):
-        if len(set(names := list(map(spell, paths)))) == len(paths):
-            return names
-    twice = next(name for name, count in Counter(names).items() if count > 1)
-    raise InputError(f"{file}: lists {quoted(twice)} twice. Remove one.")
+        keys["mask"] = {"path": str(folder / image.mask_path.replace("\\", "/"))} if image.mask_path else {}
+        entries.append(
+            Entry(where=where, rotation=rotation, position=position, image=image.name, as_stored=True, **keys)
+        )
+    names = short_names([entry.image for entry in entries], spec.path)
+    return Calibration(dict(zip(names, entries, strict=True)), [spec.path])
 
 
 def _lens(image: Image) -> dict[str, Any]:
     model, size = image.camera_model.upper(), (image.w, image.h) if image.w and image.h else None
-    if model == "EQUIRECTANGULAR":
+    if model == "EQUIRECTANGULAR" or image.latlong:
         return {"K": np.eye(3), "size": size, "sphere": ((-180, 180), (-90, 90))}
     k1, k2, k3, k4, p1, p2 = image.distortion_params or (image.k1, image.k2, image.k3, image.k4, image.p1, image.p2)
-    if model not in _PERSPECTIVE or image.is_fisheye or k4:
+    if model not in _PERSPECTIVE or image.is_fisheye or image.ftheta_p0 is not None or k4:
         fault = f"the camera model {quoted(model)}" if model not in _PERSPECTIVE else "a fisheye lens, or its k4,"
         raise InputError(f"{fault} is not supported. Undistort the pictures, and give their lens as OPENCV.")
     keys = {"size": size, "distortion": (k1, k2, p1, p2, k3) if any((k1, k2, p1, p2, k3)) else ()}
@@ -132,8 +129,11 @@ def _lens(image: Image) -> dict[str, Any]:
 
 def _depth(image: Image, folder: Path) -> dict[str, Any]:
     """Pictures hold millimetres. Floats come in any unit, which the job must give."""
-    if not image.depth_file_path:
+    name = image.depth_file_path or (image.depth_path if image.integer_depth_scale else None)
+    if not name:
         return {}
-    path = PurePosixPath(image.depth_file_path.replace("\\", "/"))
-    meaning = {"encoding": "metric", "scale": image.integer_depth_scale} if path.suffix.lower() == ".png" else {}
+    path = PurePosixPath(name.replace("\\", "/"))
+    meaning = (
+        {"encoding": "metric", "scale": image.integer_depth_scale or 0.001} if path.suffix.lower() == ".png" else {}
+    )
     return {"path": str(folder / path)} | meaning

@@ -1,5 +1,6 @@
-"""Camera files that are plain tables of numbers: VSRS, MSR, HTM, Middlebury and a bare matrix."""
+"""Camera files that are plain tables of numbers: VSRS, MSR, HTM, Middlebury, .pincam and a bare matrix."""
 
+import math
 import re
 from pathlib import Path
 
@@ -38,6 +39,11 @@ def _records(text: str, path: Path) -> dict[str, _Record]:
         records[name] = f"{path}:{line}", values[:9].reshape(3, 3), pose[:, :3], pose[:, 3]
         at += _RECORD_LENGTH
     return records
+
+
+def has_record(words: list[str]) -> bool:
+    """Whether a name is followed by a lens anywhere, as in the files of VSRS and MSR."""
+    return any(_begins_with_lens(words[at : at + 9]) for at in range(1, len(words) - 8))
 
 
 def _begins_with_lens(words: list[str]) -> bool:
@@ -107,13 +113,33 @@ def read_htm(text: str, spec: CameraFileSpec) -> Calibration:
     return Calibration(entries, [spec.path])
 
 
+def without_separators(text: str) -> str:
+    """A CSV file's rows with spaces between their numbers. Decimal commas stay, to be refused."""
+    table = [re.split("[,;]", " ".join(words)) for _, words in rows(text)]
+    is_csv = all(len(cells) > 2 and all(is_number(cell.strip()) for cell in cells) for cells in table)
+    return re.sub("[,;]", " ", text) if is_csv else text
+
+
+def _all_numbers(text: str, path: Path) -> list[float]:
+    return [value for line, words in rows(without_separators(text)) for value in numbers(words, f"{path}:{line}")]
+
+
 def read_matrix(text: str, spec: CameraFileSpec) -> Calibration:
-    """K alone, as RGB-D data sets give it: 3 by 3, or in the corner of 4 by 4."""
-    values = [value for line, words in rows(text) for value in numbers(words, f"{spec.path}:{line}")]
-    if len(values) not in (9, 16):
+    """K alone, as RGB-D data sets give it: 3 by 3, in the corner of 4 by 4, or as fx, fy, cx and cy."""
+    values = _all_numbers(text, spec.path)
+    if len(values) not in (4, 9, 16):
         raise InputError(f"{spec.path}: has {len(values)} numbers. Give K as 3 by 3, or name the file's format.")
-    side = 3 if len(values) == 9 else 4
-    return Calibration({"camera": Entry(where=str(spec.path), K=np.reshape(values, (side, side))[:3, :3])}, [spec.path])
+    K = lens(*values) if len(values) == 4 else np.reshape(values, (-1, math.isqrt(len(values))))[:3, :3]
+    return Calibration({"camera": Entry(where=str(spec.path), K=K)}, [spec.path])
+
+
+def read_pincam(text: str, spec: CameraFileSpec) -> Calibration:
+    """The lens of one frame of ARKitScenes."""
+    values, where = _all_numbers(text, spec.path), str(spec.path)
+    if len(values) != 6:
+        raise InputError(f"{where}: has {len(values)} numbers. Give width, height, fx, fy, cx and cy.")
+    width, height = (whole_number(str(side), where) for side in values[:2])
+    return Calibration({"camera": Entry(where=where, size=(width, height), K=lens(*values[2:]))}, [spec.path])
 
 
 def read_middlebury(text: str, spec: CameraFileSpec) -> Calibration:
