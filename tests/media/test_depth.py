@@ -13,9 +13,9 @@ from hypothesis.extra.numpy import arrays
 from media_kit import make_video, noise, number_in, numbered, open_input, save, view_of
 from viewsynth import Camera, InputError
 from viewsynth.errors import in_job_words
-from viewsynth.media.exr import encode_exr
 from viewsynth.media.look_up import look_up
 from viewsynth.media.read.depth.values import robust_range
+from viewsynth.media.write.exr import encode_exr
 
 NAN = np.nan
 LENS = np.array([[100, 0, 1], [0, 100, 0], [0, 0, 1]])

@@ -12,9 +12,9 @@ from hypothesis import strategies as st
 
 from media_kit import noise, open_input, save, view_of
 from viewsynth import InputError
-from viewsynth.media.exr import encode_exr
 from viewsynth.media.read.formats.pictures import decode_pfm
 from viewsynth.media.read.formats.tags import exif_orientation
+from viewsynth.media.write.exr import encode_exr
 
 
 def flat(level):

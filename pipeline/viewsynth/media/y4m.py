@@ -4,8 +4,10 @@ FFmpeg's reader is not used for pipes, since it holds frames back while it probe
 """
 
 import re
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from fractions import Fraction
+from pathlib import Path
 from typing import Self
 
 from ..errors import InputError
@@ -14,7 +16,9 @@ from .pixel_formats import planar_format, planar_name, usual_matrix
 
 MAGIC = b"YUV4MPEG2 "
 FRAME = b"FRAME"
+LONGEST_LINE = 1024
 
+_LARGEST_TERM = 1 << 24  # of a ratio; FFmpeg holds them in 32 bits, and multiplies them
 _SAMPLING = re.compile(r"(420|422|444)(?:jpeg|mpeg2|paldv|p(\d+))?|mono(\d+)?")
 
 
@@ -26,6 +30,8 @@ class Header:
     pixel_aspect: Fraction = Fraction(1)
     interlacing: str = "p"  # progressive; or t, b or m, for top field first, bottom field first, or mixed
     states_range: bool = True
+    is_limited_gray: bool = False
+    siting: str | None = None  # of 8-bit 4:2:0 chroma: jpeg is among its four pixels, and mpeg2 between the left two
 
     @classmethod
     def parse(cls, line: bytes) -> Self:
@@ -46,20 +52,36 @@ class Header:
             format = replace(format, matrix=usual_matrix(size), full_range="XCOLORRANGE=FULL" in words)
         states_range = any(word.startswith("XCOLORRANGE=") for word in words)
         rate, pixel_aspect = _ratio(fields.get("F", "")), _ratio(fields.get("A", "")) or Fraction(1)
-        return cls(size, format, rate, pixel_aspect, fields.get("I", "p"), states_range)
+        if not 0.01 < pixel_aspect < 100:
+            pixel_aspect = Fraction(1)
+        is_limited_gray = format.model == "gray" and "XCOLORRANGE=LIMITED" in words
+        siting = {"420": "jpeg", "420jpeg": "jpeg", "420mpeg2": "mpeg2", "420paldv": "paldv"}.get(sampling)
+        return cls(size, format, rate, pixel_aspect, fields.get("I", "p"), states_range, is_limited_gray, siting)
 
     def line(self) -> bytes:
         format, rate, aspect = self.format, self.rate or Fraction(30), self.pixel_aspect
         sampling = planar_name(format).removeprefix("yuv").removesuffix("le").removesuffix("p").replace("gray", "mono")
+        if sampling == "420":
+            sampling += self.siting or "mpeg2"
         fields = (
             f"W{self.size[0]} H{self.size[1]} F{rate.numerator}:{rate.denominator} I{self.interlacing} "
-            f"A{aspect.numerator}:{aspect.denominator} C{'420mpeg2' if sampling == '420' else sampling} "
+            f"A{aspect.numerator}:{aspect.denominator} C{sampling} "
             f"XCOLORRANGE={'FULL' if format.full_range else 'LIMITED'}\n"
         )
         return MAGIC + fields.encode()
 
 
+def header_of(path: Path) -> Header | None:
+    """Of a file that FFmpeg reads. None if its samples are of a kind that only FFmpeg knows."""
+    with path.open("rb") as file, suppress(InputError):
+        return Header.parse(file.readline(LONGEST_LINE))
+    return None
+
+
 def _ratio(text: str) -> Fraction | None:
     """0:0 stands for unknown."""
     match = re.fullmatch(r"([1-9]\d{0,9}):([1-9]\d{0,9})", text)
-    return Fraction(int(match[1]), int(match[2])) if match else None
+    if not match:
+        return None
+    ratio = Fraction(int(match[1]), int(match[2]))
+    return ratio.limit_denominator(max(1, int(_LARGEST_TERM / max(ratio, 1)))) or ratio

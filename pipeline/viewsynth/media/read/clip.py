@@ -55,8 +55,13 @@ class Clip:
     is_still = False  # one picture, named on its own
     range_is_assumed = False  # YUV video that does not say whether it is limited
     profile: bytes | None = None  # ICC, of the colour
+    exif: bytes | None = None  # of a photo
+    is_limited_gray = False  # its black is 16, as in YUV
+    chroma_siting: str | None = None  # by Y4M's name, where that is known
     stream_number: int | None = None  # among a file's video streams
     holds_depth = False  # the file has a depth map or a depth stream too
+    offers_depth = False  # that depth gives way to a depth model's, or to matching
+    is_distance = False  # depth whose file says that its values are distances
     is_relative_depth = False  # whatever its bit depth
     is_damaged = False  # frames may be missing
     has_own_zero = False  # its clock does not begin just anywhere, as a transport stream's does
@@ -100,6 +105,13 @@ class Clip:
 
     def error(self, message: str) -> InputError:
         return InputError(f"{shown(self.path)}: {message}")
+
+
+def lacks_eyes(path: Path) -> InputError:
+    return InputError(
+        f"{shown(path)} is one flat picture, and the first file has two eyes. To render each file alone, put {{name}} "
+        "in the output."
+    )
 
 
 def check_size(path: Path, size: tuple[int, int]) -> None:

@@ -19,8 +19,10 @@ from .formats.pipe import Pipe, PipeClip
 from .formats.raw import RAW_SUFFIXES, RawClip
 from .keys import ClipSpec, DepthSpec
 
-_SEQUENCE_SUFFIXES = (*PICTURE_SUFFIXES, *ARRAY_SUFFIXES, *RAW_SUFFIXES, ".dng")
+SEQUENCE_SUFFIXES = (*PICTURE_SUFFIXES, *ARRAY_SUFFIXES, *RAW_SUFFIXES, ".dng")
 _VIDEO_SUFFIXES = (".mp4", ".m4v", ".mov", ".mkv", ".webm", ".avi", ".nut", ".y4m", ".ts", ".gif")
+USUAL_RATE = Fraction(30)  # of pictures and headerless files, unless the job gives one
+_SLOWEST, _FASTEST = Fraction(1, 3600), 50_000
 
 
 def open_clip(
@@ -33,7 +35,7 @@ def open_clip(
         elif path in pipes:
             clip = PipeClip(pipes[path])
         else:
-            clip = _open(path, find_files(path, _SEQUENCE_SUFFIXES), spec, color, threads)
+            clip = _open(path, find_files(path, SEQUENCE_SUFFIXES), spec, color, threads)
     except OSError as error:
         raise unreadable(path, error) from error
     if not isinstance(clip, RawClip) and (spec.pixel_format or spec.stride):
@@ -45,6 +47,11 @@ def open_clip(
             f"{spec.setting('stream')} and {setting('color.deinterlace')} are for video files, and this is not one. "
             "Remove them."
         )
+    if spec.frames and clip.is_stream:
+        raise clip.error("frames is for files, and this is a stream. Give the job's input_frames.")
+    if spec.layer is not None and not (clip.files and clip.files[0].suffix.lower() == ".exr"):
+        clip.close()
+        raise clip.error(f"{spec.setting('layer')} is for EXR files, and this is not one. Remove it.")
     if spec.size not in (None, clip.size, clip.orientation.swap(clip.size)):
         clip.close()
         raise clip.error(f"its frames are {clip.size[0]}x{clip.size[1]}, which is not the size given. Remove size.")
@@ -54,7 +61,7 @@ def open_clip(
 def _open(path: Path, files: list[Path], spec: ClipSpec, color: Clip | None, threads: int | None) -> Clip:
     suffix, is_depth = files[0].suffix.lower(), isinstance(spec, DepthSpec)
     if suffix in PICTURE_SUFFIXES:
-        return PicturesClip(path, files, is_depth, color)
+        return PicturesClip(path, files, spec, is_depth, color)
     if suffix in ARRAY_SUFFIXES:
         return open_arrays(path, files, is_depth)
     if suffix == ".dng":
@@ -72,11 +79,19 @@ def _open(path: Path, files: list[Path], spec: ClipSpec, color: Clip | None, thr
 class Footage:
     def __init__(self, clip: Clip, spec: ClipSpec, half: str | None = None, gutter: int = 0) -> None:
         """`half` is left, right, top or bottom, of the upright frame, and `gutter` the pixels between the halves."""
+        if clip.rate and not spec.rate and not _SLOWEST <= clip.rate <= _FASTEST:
+            clip.notices.append(
+                f"{shown(clip.path)} claims {float(clip.rate):g} frames a second, and is read at {USUAL_RATE}. For "
+                f"another rate, set {setting('rate')}."
+            )
+            spec = spec.model_copy(update={"rate": USUAL_RATE})
         self.clip, self._spec, self._half, self._gutter = clip, spec, half, gutter
         self.orientation = clip.orientation
         self.turns: Callable[[int], Orientation] | None = None  # for each frame, in place of `orientation`
         self.has_own_clock = clip.rate is not None and not spec.rate
         self.start, self.frames = spec.start, clip.frames if clip.is_stream else clip.frames - spec.start
+        if spec.frames:
+            self.frames = min(self.frames, spec.frames)
         self.rate = spec.rate or clip.rate
         if self.frames < 1:
             raise clip.error(f"start is {spec.start}, but it has only {clip.frames} frames. Frames count from 0.")
@@ -130,10 +145,13 @@ class Footage:
         load = self.clip.fetch(self.start + index)
         return lambda: self._finish(load()[:planes], index)
 
-    def spread(self) -> Iterator[Planes]:
-        """A few early frames, to judge the clip by where the first may be a fade. A stream gives its first alone."""
+    def early_frames(self) -> list[int]:
+        """A few to judge the clip by, where the first may be a fade. A stream gives its first alone."""
         later = () if self.clip.is_stream else (min(self.frames // 2, 12), min(self.frames - 1, 60))
-        for index in sorted({0, *later}):
+        return sorted({0, *later})
+
+    def spread(self) -> Iterator[Planes]:
+        for index in self.early_frames():
             yield self.fetch(index)()
 
     def _finish(self, planes: Planes, index: int) -> Planes:
@@ -154,6 +172,10 @@ class Footage:
                 plane[:rows, :columns] if self._half in ("left", "top") else plane[-rows:, -columns:]
                 for plane, (rows, columns) in zip(planes, shapes, strict=False)
             )
+        if self.clip.is_limited_gray and not self._spec.range:
+            step, peak = 1 << self.clip.format.bits - 8, self.clip.format.peak
+            full = (planes[0] - np.float32(16 * step)) * np.float32(peak / (219 * step))
+            planes = (np.rint(full).clip(0, peak).astype(planes[0].dtype),)
         if planes[0].dtype == np.uint16 and self.bits < 16:
             highest = max(int(plane.max()) for plane in planes)
             if highest >> self.bits:

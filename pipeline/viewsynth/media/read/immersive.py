@@ -1,12 +1,12 @@
-"""What a video's own tags say of panoramas and eyes, from FFmpeg's side data."""
+"""What a video's own tags say of panoramas, from FFmpeg's side data."""
 
 import struct
+from collections.abc import Mapping
 
 from ...camera import Camera
 from .clip import Clip
 
-_EQUIRECTANGULAR, _TILE, _HALF = 0, 2, 3  # FFmpeg's projections
-_INVERTED = 1
+_EQUIRECTANGULAR, _TILE, _HALF, _RECTILINEAR = 0, 2, 3, 4  # FFmpeg's projections
 
 
 def tagged_panorama(clip: Clip, size: tuple[int, int]) -> Camera | None:
@@ -20,5 +20,5 @@ def tagged_panorama(clip: Clip, size: tuple[int, int]) -> Camera | None:
     return Camera.equirectangular(size, (360 * right - 180, 180 - 360 * left), (180 * bottom - 90, 90 - 180 * top))
 
 
-def has_right_eye_first(clip: Clip) -> bool:
-    return "STEREO3D" in clip.side_data and bool(struct.unpack_from("4xi", clip.side_data["STEREO3D"])[0] & _INVERTED)
+def is_flat(side_data: Mapping[str, bytes]) -> bool:
+    return "SPHERICAL" not in side_data or struct.unpack_from("i", side_data["SPHERICAL"])[0] == _RECTILINEAR

@@ -19,7 +19,7 @@ from .clip import Clip, Orientation
 from .color import ColorReader
 from .depth.gutter import find_gutter
 from .depth.values import DepthReader, robust_range
-from .footage import Footage, open_clip
+from .footage import USUAL_RATE, Footage, open_clip
 from .formats.pipe import Pipe
 from .formats.record3d import stored_lens
 from .immersive import tagged_panorama
@@ -28,7 +28,6 @@ from .mask import MaskReader
 from .timing.pairing import Pairing
 from .timing.timeline import Timeline, timeline
 
-_USUAL_RATE = Fraction(30)  # of pictures and headerless files, unless the job gives one
 _IN_SYNC = 0.02  # seconds by which sound and picture may part
 _OPPOSITE = {"left": "right", "right": "left", "top": "bottom", "bottom": "top"}
 
@@ -66,6 +65,8 @@ class Input:
         clip = self._open(spec.color.path, spec.color)
         self._clips.append(clip)
         lens = stored_lens(clip.files[0]) if clip.is_video and clip.files else None
+        if spec.packing == "none":
+            spec = spec.model_copy(update={"packing": None})
         depth, depth_half = spec.depth, spec.packing and spec.packing.removeprefix("depth-")
         if lens is not None and not (depth and depth.path not in (None, spec.color.path)):
             depth, depth_half = depth or DepthSpec.model_validate({}), depth_half or "left"
@@ -85,7 +86,7 @@ class Input:
             self._read_packed_depth(spec, depth or DepthSpec.model_validate({}), depth_half)
         elif depth:
             self._read_depth_file(spec, depth, shortest)
-        elif clip.holds_depth and not spec.packing:
+        elif clip.holds_depth and (spec.takes_own_depth or not clip.offers_depth):
             self._try_own_depth(spec, shortest)
         self.frames = len(self._depth_frames)
         if spec.mask:
@@ -137,13 +138,13 @@ class Input:
 
     def _read_depth_file(self, spec: InputSpec, depth: DepthSpec, shortest: bool) -> None:
         color = self.color.clip
-        if depth.path is None and not (color.holds_depth or depth.stream is not None):
+        if depth.path is None and not (color.holds_depth or depth.stream is not None or depth.layer):
             raise InputError(
                 f"{either('depth has no path. Give one', 'there is no depth. Give ' + setting('--depth'))}; or if it "
                 f"is half of each colour frame, set {setting('input.packing')}."
             )
         if depth.path is None:
-            depth = depth.model_copy(update={"start": depth.start or spec.color.start})
+            depth = depth.model_copy(update={"start": depth.start or spec.color.start, "frames": spec.color.frames})
         self._clips.append(self._open(depth.path or spec.color.path, depth, color))
         footage = Footage(self._clips[-1], depth)
         self.first, self._depth_frames = Pairing(self.color, footage, shortest, self.notices).pairs(spec.pair)
@@ -156,6 +157,12 @@ class Input:
             self.notices.append(
                 f"the 16-bit depth stream is read as millimetres. For another unit, set {setting('depth.scale')}."
             )
+        if footage.clip.is_distance and not (depth.encoding or depth.far):
+            if depth.invert:
+                raise footage.clip.error(
+                    f"its depth is distances, which have one order. Remove {setting('depth.invert')}."
+                )
+            depth = depth.model_copy(update={"encoding": "metric"})
         self._use_depth(footage, depth)
 
     def _turn_like_color(self, depth: Footage) -> None:
@@ -217,7 +224,7 @@ class Input:
     def time(self, index: int) -> Fraction:
         """Seconds from frame 0. Past the end, it goes on at the clip's rate."""
         first, timestamp = self.color.timestamp(self.first), self.color.timestamp(self.first + index)
-        return index / _USUAL_RATE if first is None or timestamp is None else timestamp - first
+        return index / USUAL_RATE if first is None or timestamp is None else timestamp - first
 
     @property
     def timelines(self) -> dict[str, Timeline]:

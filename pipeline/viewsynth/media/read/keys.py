@@ -30,6 +30,9 @@ class ClipSpec(FileSpec):
         None,
         description="Which video stream to read, if the file has several: its title, or its number counted from 0.",
     )
+    layer: str | None = Field(
+        None, description="Which layer, part or channel of an EXR file to read. By default it is found by its name."
+    )
     deinterlace: bool | None = Field(
         None, description="Whether to deinterlace the video. By default, frames that are tagged as interlaced are."
     )
@@ -37,6 +40,7 @@ class ClipSpec(FileSpec):
         None, description="The part of each frame to use: x, y, width and height."
     )
     start: int = Field(0, ge=0, description="The first frame to use, counted from 0.")
+    frames: int | None = Field(None, ge=1, description="Use at most this many frames, whatever else the file holds.")
     rate: Rate | None = Field(None, description="The frame rate, if the file has none or a wrong one.")
     range: Range | None = Field(
         None,
@@ -46,6 +50,7 @@ class ClipSpec(FileSpec):
     bits: int | None = Field(None, ge=8, le=16, description="How many low bits of each 16-bit sample are in use.")
 
     _arrays: Arrays | None = PrivateAttr(None)
+    _eye: int | None = PrivateAttr(None)
 
     @model_validator(mode="wrap")
     @classmethod
@@ -61,6 +66,16 @@ class ClipSpec(FileSpec):
     @property
     def arrays(self) -> Arrays | None:
         return self._arrays
+
+    @property
+    def eye(self) -> int | None:
+        """Which of two eyes to read, 0 or 1, where a file stores them apart."""
+        return self._eye
+
+    def of_eye(self, eye: int) -> Self:
+        spec = self.model_copy()
+        spec._eye = eye
+        return spec
 
     def setting(self, key: str, value: str | float | None = None) -> str:
         """One of these keys, for a message."""
@@ -180,11 +195,23 @@ class InputSpec(Spec):
         description="How depth frames are matched to colour frames: by their order (index), their timestamps or their "
         "file names.",
     )
-    packing: Literal["depth-right", "depth-left", "depth-bottom", "depth-top"] | StereoPacking | None = Field(
+    packing: Literal["depth-right", "depth-left", "depth-bottom", "depth-top", "none"] | StereoPacking | None = Field(
         None,
         description="For colour and depth in one frame, which half is the depth. For a 3D film, how its two eyes are "
-        "laid out.",
+        "laid out. By default it is as the file says, and none reads a 3D file as one flat picture.",
     )
     gutter: int | None = Field(
         None, ge=0, description="The width in pixels of the strip between the two halves. By default it is measured."
     )
+
+    _takes_own_depth: bool = PrivateAttr(True)
+
+    @property
+    def takes_own_depth(self) -> bool:
+        """Whether the depth inside a JPEG or an EXR is used unasked."""
+        return self._takes_own_depth
+
+    def without_own_depth(self) -> Self:
+        spec = self.model_copy()
+        spec._takes_own_depth = False
+        return spec

@@ -153,7 +153,7 @@ class ArraySink(FileSink):
         if self.suffix == ".pfm":
             return [b"Pf\n%d %d\n-1.0\n" % array.shape[::-1], np.ascontiguousarray(array[::-1], "<f4")]
         if self.suffix == ".exr":
-            from ..exr import encode_exr
+            from .exr import encode_exr
 
             return [encode_exr(array)]
         saved = io.BytesIO()

@@ -17,6 +17,7 @@ from ..keys import DepthSpec
 from .colormaps import HIGH_END, HUES, ColorMap, sampled, tints
 
 _RELATIVE_NEAR, _RELATIVE_FAR = 1.0, 10.0
+_SKY = 65504  # the largest half float
 _HUE_TURN = 3.0  # Record3D's metres for a full turn of hue
 _NEAREST_HUE, _PURE_HUE = 0.05, 0.7
 _RED = 8  # of RealSense's hues on each side of pure red, which compression confuses
@@ -189,6 +190,8 @@ class DepthReader:
             elif self.encoding == "disparity":
                 depth = (values * (spec.scale or 1) + spec.offset) / spec.baseline
             elif self.unscaled:
+                if self._clip.is_distance:  # a renderer's sky would take the whole range
+                    values = np.minimum(values, values.max(initial=0, where=values < _SKY))
                 depth = -values if spec.invert else values
             else:
                 assert self.range

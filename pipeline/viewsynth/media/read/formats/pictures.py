@@ -6,6 +6,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import cv2
 import numpy as np
@@ -15,13 +16,17 @@ from ....picture import ColorFormat
 from ...paths import shown, unreadable
 from ...pixel_formats import Planes
 from ...profiles import are_alike, in_profile, profile_model
-from ..clip import Clip, Orientation, check_size
-from .heif import HEIF_SUFFIXES, decode_heif, holds_depth, is_heif, is_heif_file
+from ..clip import Clip, Orientation, check_size, lacks_eyes
+from . import exr, jpeg
+from .heif import HEIF_SUFFIXES, decode_heif, is_heif, is_heif_file
 from .tags import Tags, has_more_pages, read_tags
+
+if TYPE_CHECKING:
+    from ..keys import ClipSpec
 
 PICTURE_SUFFIXES = (
     *(".png", ".jpg", ".jpeg", ".tif", ".tiff", ".bmp", ".webp", ".avif", ".jp2"),
-    *(".pgm", ".ppm", ".pnm", ".pfm", ".exr", *HEIF_SUFFIXES),
+    *(".jfif", ".jpe", ".mpo", ".jps", ".pns", ".pgm", ".ppm", ".pnm", ".pfm", ".exr", *HEIF_SUFFIXES),
 )
 _PAGED_SUFFIXES = (".tif", ".tiff")
 
@@ -61,24 +66,31 @@ class StillsClip(Clip):
 class PicturesClip(StillsClip):
     """Each file is brought to the first one's orientation and colour profile, which then serve the clip."""
 
-    def __init__(self, path: Path, files: list[Path], is_depth: bool, color: Clip | None) -> None:
+    def __init__(self, path: Path, files: list[Path], spec: "ClipSpec", is_depth: bool, color: Clip | None) -> None:
         self._is_depth = is_depth
-        self._is_inside_color = bool(
-            color and color.files and color.files[0].samefile(files[0]) and is_heif_file(files[0])
+        is_inside_color = bool(
+            color
+            and color.files
+            and color.files[0].samefile(files[0])
+            and (color.holds_depth or is_heif_file(files[0]))
         )
-        planes, tags = read_picture(files[0], is_depth, self._is_inside_color)
+        self._read_file = partial(
+            read_picture, is_depth=is_depth, needs_depth_map=is_inside_color, layer=spec.layer, eye=spec.eye
+        )
+        planes, tags = self._read_file(files[0])
         pages = _count_pages(files[0]) if len(files) == 1 and files[0].suffix.lower() in _PAGED_SUFFIXES else 1
         read = partial(_read_page, files[0]) if pages > 1 else self._like_first
         super().__init__(path, files, max(pages, len(files)), lambda index: read(index) if index else planes)
         self.orientation, self._applied = tags.orientation, tags.applied
-        self.is_relative_depth = is_depth and holds_depth(files[0])
+        self.is_relative_depth, self.is_distance = tags.is_relative_depth, tags.is_distance
         if len(files) == 1 and files[0].suffix.lower() in _PAGED_SUFFIXES and has_more_pages(files[0], pages):
             self.notices.append(f"{shown(path)} is cut short or damaged after page {pages}. If you can, copy it again.")
         if not is_depth:
             self._take_color_tags(tags)
 
     def _take_color_tags(self, tags: Tags) -> None:
-        self.holds_depth = holds_depth(self.files[0])
+        self.holds_depth, self.offers_depth = tags.holds_depth, not is_heif_file(self.files[0])
+        self.exif = tags.exif
         if tags.profile and profile_model(tags.profile):
             self.profile = tags.profile
         elif tags.profile:
@@ -94,7 +106,7 @@ class PicturesClip(StillsClip):
             self.notices.append(f"{shown(self.path)} holds {tags.pictures} pictures, and its main one is read.")
 
     def _like_first(self, index: int) -> Planes:
-        planes, tags = read_picture(self.files[index], self._is_depth, self._is_inside_color)
+        planes, tags = self._read_file(self.files[index])
         if tags.orientation != self.orientation:
             planes = tuple(self.orientation.undo(tags.orientation.apply(plane)) for plane in planes)
         is_rgb = len(planes) == 3 and planes[0].dtype.kind == "u" and not self._is_depth
@@ -106,7 +118,7 @@ class PicturesClip(StillsClip):
         if not index or len(self.files) == 1:
             return self._applied if any(self._applied) else self.orientation
         data = _bytes_of(self.files[index])
-        tags = read_picture(self.files[index], self._is_depth)[1] if is_heif(data) else read_tags(data)
+        tags = self._read_file(self.files[index])[1] if is_heif(data) else read_tags(data)
         return tags.applied if any(tags.applied) else tags.orientation
 
 
@@ -129,23 +141,56 @@ def _bytes_of(path: Path) -> bytes:
         raise unreadable(path, error) from error
 
 
-def read_picture(path: Path, is_depth: bool, needs_depth_map: bool = False) -> tuple[Planes, Tags]:
+def read_picture(
+    path: Path, is_depth: bool, needs_depth_map: bool = False, layer: str | None = None, eye: int | None = None
+) -> tuple[Planes, Tags]:
     data = _bytes_of(path)
     if _is_animation(data):
         raise InputError(
             f"{shown(path)} is an animation, of which only one frame would be read. Convert it to a video."
         )
-    if is_heif(data) or needs_depth_map:
-        array, tags = decode_heif(path, data, is_depth, needs_depth_map)
+    if is_heif(data):
+        array, tags = decode_heif(path, data, is_depth, needs_depth_map, eye)
         return planes_of(array), tags._replace(is_transparent=is_transparent(array))
+    if data.startswith(exr.MAGIC):
+        return exr.decode_exr(path, data, is_depth, layer)
+    depth_map, eyes = jpeg.depth_map(data), jpeg.eyes(data)
+    if is_depth and depth_map:
+        return _portraits_depth(path, depth_map, read_tags(data).orientation)
+    if needs_depth_map:
+        raise InputError(f"{shown(path)} holds no depth map. Give a photo taken in portrait mode, or a depth file.")
+    if eye is not None and not eyes:
+        raise lacks_eyes(path)
+    planes, tags = _decoded(path, eyes[1] if eye else data)
+    if eye:  # some cameras tag only the first
+        tags = read_tags(data)
+    return planes, tags._replace(holds_depth=bool(depth_map), pictures=2 if eyes and eye is None else tags.pictures)
+
+
+def _portraits_depth(path: Path, depth: jpeg.DepthMap, orientation: Orientation) -> tuple[Planes, Tags]:
+    """It is stored the same way up as its photo."""
+    try:
+        levels = _decoded(path, depth.picture)[0][0]
+    except InputError:
+        raise InputError(
+            f"{shown(path)}: its depth map is damaged, or was lost when the photo was edited. Give the original."
+        ) from None
+    if depth.range is None:
+        return (levels,), Tags(orientation=orientation, is_relative_depth=True)
+    (near, far), share = depth.range, levels / (np.iinfo(levels.dtype).max if levels.dtype.kind == "u" else 1)
+    with np.errstate(divide="ignore"):
+        if depth.is_linear:  # a distance of 0 would stand for unknown
+            z = np.maximum(near + share * (far - near), near or far / 255)
+        else:
+            z = 1 / ((1 - share) / near + share / far)
+    return (z.astype(np.float32),), Tags(orientation=orientation, is_distance=True)
+
+
+def _decoded(path: Path, data: bytes) -> tuple[Planes, Tags]:
     planes, tags = None, read_tags(data)
     if tags.size:  # before a decoder calls it damaged, or finds room for it
         check_size(path, tags.size)
-    if data.startswith(b"v/1\x01"):
-        from ...exr import decode_exr
-
-        planes = decode_exr(data, is_depth)
-    elif data.startswith((b"Pf", b"PF")):
+    if data.startswith((b"Pf", b"PF")):
         planes = decode_pfm(data)
     elif not _is_cut_short(data):
         try:
@@ -176,10 +221,7 @@ def _is_cut_short(data: bytes) -> bool:
     """Asked first, since half a JPEG decodes with a grey lower half, and half a PNG with noise on the terminal."""
     if data.startswith(b"\xff\xd8"):
         # A thumbnail has its own end mark, and a phone may append a second picture or a video to the real one.
-        at = 2
-        while data[at : at + 1] == b"\xff" and data[at + 1 : at + 2] != b"\xda":
-            at += 1 if data[at + 1 : at + 2] == b"\xff" else 2 + int.from_bytes(data[at + 2 : at + 4])
-        return data.find(b"\xff\xd9", at) < 0
+        return data.find(b"\xff\xd9", max((end for *_, end in jpeg.segments(data)), default=2)) < 0
     return data.startswith(b"\x89PNG") and data.rfind(b"IEND") < 0
 
 

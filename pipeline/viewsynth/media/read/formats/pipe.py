@@ -1,6 +1,7 @@
 """Y4M from standard input and from named pipes."""
 
 import os
+import select
 import threading
 from collections import deque
 from collections.abc import Iterable, Iterator
@@ -8,22 +9,36 @@ from contextlib import contextmanager, suppress
 from io import FileIO
 from itertools import count
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from ....errors import InputError, setting
 from ...paths import STANDARD_STREAM, is_pipe, shown, unreadable, widen_pipe
 from ...pixel_formats import Planes, planar_name
-from ...y4m import FRAME, MAGIC, Header
+from ...y4m import FRAME, LONGEST_LINE, MAGIC, Header
 from ..clip import check_size
 from ..keys import InputSpec
 from .arriving import StreamClip
 
-_LONGEST_LINE = 1024
 _FRAMES_AHEAD = 2
 # One program that feeds two pipes stalls if the one that it fills first is not emptied.
 _FRAMES_AHEAD_OF_ANOTHER, _BYTES_AHEAD_OF_ANOTHER = 64, 256 << 20
 _HOW_TO_SEND = "Send Y4M, as with: ffmpeg -i clip.mp4 -strict -1 -f yuv4mpegpipe -"
+
+
+class _WaitingFile(FileIO):
+    """A parent may hand over a pipe that does not block. Its mode is the parent's too, and so is not ours to change."""
+
+    def read(self, size: int | None = -1, /) -> bytes:
+        while (data := super().read(size)) is None:
+            select.select([self], [], [])
+        return data
+
+    def readinto(self, buffer: Any, /) -> int:
+        while (count := super().readinto(buffer)) is None:
+            select.select([self], [], [])
+        return count
 
 
 class Pipe:
@@ -71,7 +86,7 @@ class Pipe:
     def _run(self) -> None:
         try:
             # Unbuffered, since Python cannot exit while a thread waits inside a buffered file.
-            with FileIO(0, closefd=False) if self._path == STANDARD_STREAM else FileIO(self._path) as file:
+            with _WaitingFile(0, closefd=False) if self._path == STANDARD_STREAM else FileIO(self._path) as file:
                 self._read(file)
         except Exception as error:
             self._failure = unreadable(self.name, error) if isinstance(error, OSError) else error
@@ -86,7 +101,7 @@ class Pipe:
         frame_bytes = sum(rows * columns for rows, columns in shapes) * dtype.itemsize
         ahead = 0 if self._is_alone else min(_FRAMES_AHEAD_OF_ANOTHER, _BYTES_AHEAD_OF_ANOTHER // frame_bytes)
         for index in count():
-            if not (line := file.readline(_LONGEST_LINE)):
+            if not (line := file.readline(LONGEST_LINE)):
                 return
             if not FRAME.startswith(line[: len(FRAME)]):
                 raise self._error(f"it is damaged where frame {index} should begin. Send one Y4M stream, and no text.")
@@ -103,7 +118,7 @@ class Pipe:
     def _read_header(self, file: FileIO) -> Header:
         if file.isatty():
             raise self._error(f"it is a terminal, not a pipe. {_HOW_TO_SEND}")
-        line = file.readline(_LONGEST_LINE)
+        line = file.readline(LONGEST_LINE)
         if not line.startswith(MAGIC):
             raise self._error(f"{'what came is not Y4M' if line else 'nothing came through it'}. {_HOW_TO_SEND}")
         try:
@@ -133,6 +148,7 @@ class PipeClip(StreamClip):
         header = pipe.header
         super().__init__(pipe.name, iter(pipe), header.format, f"y4m {planar_name(header.format)}", header.rate)
         self.pixel_aspect = header.pixel_aspect
+        self.is_limited_gray, self.chroma_siting = header.is_limited_gray, header.siting
         self.range_is_assumed = header.format.model == "yuv" and not header.states_range
         if header.interlacing in ("t", "b", "m"):
             self.notices.append(

@@ -99,7 +99,8 @@ class RawClip(Clip):
     def _count(self, file: Path, spec: ClipSpec) -> int:
         length = file.stat().st_size
         frames, left_over = divmod(length, self._frame_bytes)
-        if left_over or not frames:
+        has_enough = spec.frames and len(self.files) == 1 and frames >= spec.start + spec.frames
+        if (left_over or not frames) and not has_enough:
             raise InputError(
                 f"{shown(file)}: its {length} bytes are not a whole number of {self.size[0]}x{self.size[1]} "
                 f"{self.storage} frames, which take {self._frame_bytes} each. Correct {spec.setting('size')} or "

@@ -1,6 +1,7 @@
 """What a picture file says about its pixels, read by Pillow without decoding them."""
 
 import io
+import math
 import re
 import struct
 import warnings
@@ -12,7 +13,7 @@ from ..clip import Orientation
 
 # EXIF's orientations 2 to 8.
 _EXIF = {2: (0, 1, 0), 3: (0, 1, 1), 4: (0, 0, 1), 5: (1, 0, 0), 6: (1, 1, 0), 7: (1, 1, 1), 8: (1, 0, 1)}
-_ORIENTATION = 0x0112
+_ORIENTATION, _EXIF_TABLE, _FOCAL_IN_35_MM = 0x0112, 0x8769, 0xA405
 # How each kind of file begins, by the name of Pillow's reader.
 _SIGNATURES = {
     "Png": rb"\x89PNG",
@@ -38,12 +39,14 @@ class Tags(NamedTuple):
     transfer: int = 2
     is_transparent: bool = False
     pictures: int = 1  # of which one is read
+    exif: bytes | None = None
+    holds_depth: bool = False  # beside its colour
+    is_distance: bool = False  # it is depth, in distances
+    is_relative_depth: bool = False
 
 
 def read_tags(data: bytes) -> Tags:
     """Tags that cannot be read are taken to be absent: whether the picture is sound is for its decoder to say."""
-    if data.startswith(b"v/1\x01"):
-        return _exr_tags(data)
     if header := re.match(rb"P[fF]\s+(\d{1,9})\s+(\d{1,9})", data):
         return Tags((int(header[1]), int(header[2])))
     kind = next((kind for kind, start in _SIGNATURES.items() if re.match(start, data, re.DOTALL)), None)
@@ -59,7 +62,7 @@ def read_tags(data: bytes) -> Tags:
     if kind == "Avif":
         tags = tags._replace(pictures=image.n_frames)
     if kind == "Tiff":  # OpenCV turns these upright itself
-        return tags._replace(applied=_orientation(image.tag_v2.get(_ORIENTATION)))
+        return tags._replace(applied=_orientation(image.tag_v2.get(_ORIENTATION)), exif=data)
     exif, codes = image.info.get("exif"), None
     if kind == "Png":
         late = data.find(b"eXIf", data.rfind(b"IDAT"))  # Pillow reads only as far as the pixels
@@ -69,7 +72,7 @@ def read_tags(data: bytes) -> Tags:
         codes = re.search(rb"colrnclx\0(.)\0(.)", data[: data.find(b"mdat")], re.DOTALL)
     if codes:
         tags = tags._replace(primaries=ord(codes[1]), transfer=ord(codes[2]))
-    return tags._replace(orientation=exif_orientation(exif))
+    return tags._replace(orientation=exif_orientation(exif), exif=exif)
 
 
 def has_more_pages(tiff: Path, pages: int) -> bool:
@@ -84,11 +87,17 @@ def has_more_pages(tiff: Path, pages: int) -> bool:
         return False
 
 
-def _exr_tags(data: bytes) -> Tags:
-    window = re.search(rb"displayWindow\0box2i\0.{4}(.{16})", data[: 1 << 16], re.DOTALL)
-    channels = re.search(rb"channels\0chlist\0.{4}A\0", data[: 1 << 16], re.DOTALL)  # in alphabetical order
-    left, top, right, bottom = struct.unpack("<4i", window[1]) if window else (0, 0, 0, 0)
-    return Tags((right - left + 1, bottom - top + 1), is_transparent=channels is not None)
+def exif_focal(exif: bytes | None, size: tuple[int, int]) -> float | None:
+    """In pixels, from the focal length that would give the same diagonal field on 35 mm film."""
+    from PIL.Image import Exif
+
+    try:
+        tags = Exif()
+        tags.load(exif or b"")
+        millimetres = float(tags.get_ifd(_EXIF_TABLE)[_FOCAL_IN_35_MM])
+    except Exception:  # Pillow's readers raise errors of many types
+        return None
+    return millimetres * math.hypot(*size) / math.hypot(36, 24) if millimetres > 0 else None
 
 
 def exif_orientation(exif: bytes | None) -> Orientation:

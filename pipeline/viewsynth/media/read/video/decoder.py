@@ -21,12 +21,14 @@ from ...ffmpeg import open_container, plane_views
 from ...paths import shown
 from ...pixel_formats import Planes, planar_format, planar_name, usual_matrix
 from ...profiles import profile_model
+from ...y4m import header_of
 from ..clip import Clip, Orientation, check_size
 from ..keys import ClipSpec, DepthSpec
 from . import damage
 from .choose import choose_stream, described, is_named_depth, video_streams
 from .deinterlace import SMALLEST_SIDE, deinterlaced
 from .index import VideoIndex, can_begin
+from .views import decode_all_views, view_of
 
 _MATRICES: dict[int, Any] = {1: "bt709", 4: "bt601", 5: "bt601", 6: "bt601", 7: "bt709", 9: "bt2020", 10: "bt2020"}
 _FULL_RANGE = 2
@@ -44,6 +46,7 @@ class VideoClip(Clip):
         super().__init__(path, files)
         self._deinterlace, self._threads = spec.deinterlace, min(threads or os.cpu_count() or 1, 4)
         self._kept: dict[int, av.VideoFrame] = {}
+        self._is_second_view = spec.eye == 1
         self._neighbours = 0  # frames to keep on each side of the last one read, for deinterlacing
         with ExitStack() as opened:
             with damage.logged() as log:
@@ -96,6 +99,8 @@ class VideoClip(Clip):
     def _use_stream(self) -> None:
         self._stream = video_streams(self._container)[self.stream_number or 0]
         self._stream.thread_type, self._stream.thread_count = "AUTO", self._threads
+        if self._is_second_view:
+            decode_all_views(self._stream)
         self._decoded: Iterator[tuple[int, av.VideoFrame]] = iter(())
         self._next: int | None = None  # the frame that `_decoded` gives next
 
@@ -129,6 +134,8 @@ class VideoClip(Clip):
             self.profile = profile
         if not is_depth and _is_transparent(frame, self._stream):
             self.drop_transparency()
+        if self._container.format.name == "yuv4mpegpipe" and (header := header_of(self.files[0])):
+            self.is_limited_gray, self.chroma_siting = header.is_limited_gray, header.siting
         self._find_fields(frame)
 
     def _find_fields(self, first: av.VideoFrame) -> None:
@@ -206,6 +213,8 @@ class VideoClip(Clip):
         for packet in self._container.demux(self._stream):
             has_begun = has_begun or can_begin(packet)
             for frame in self._stream.decode(packet) if has_begun else ():
+                if self._is_second_view and not view_of(frame):
+                    continue
                 number = bisect_left(stamps, frame.pts or 0) if is_timed else count
                 count += 1
                 if not frame.is_corrupt and (not is_timed or stamps[number : number + 1] == [frame.pts]):
