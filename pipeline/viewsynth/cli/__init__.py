@@ -4,6 +4,8 @@ import io
 import os
 import signal
 import sys
+from contextlib import suppress
+from typing import Any
 
 import click
 
@@ -32,9 +34,36 @@ for _command in render, run, preview, check, convert, compare, stages, demo, com
     commands.add_command(_command)
 
 
+class _Messages(io.FileIO):
+    """A render goes on when nobody listens to it any more."""
+
+    def write(self, data: Any, /) -> int:
+        with suppress(OSError):
+            super().write(data)
+        return len(data)
+
+
+def _outlive_standard_error() -> None:
+    if sys.stderr is None:  # else the next file to be opened would take its number, and the libraries' messages
+        os.dup2(os.open(os.devnull, os.O_WRONLY), 2)
+    if sys.stderr is sys.__stderr__:
+        encoding = getattr(sys.stderr, "encoding", None)
+        sys.stderr = io.TextIOWrapper(_Messages(2, "w", closefd=False), encoding, write_through=True)
+
+
+def _hang_up(*_: object) -> None:
+    """A closed terminal sends the signal twice, and the second must not break off the clearing up."""
+    signal.signal(signal.SIGHUP, signal.SIG_IGN)
+    raise KeyboardInterrupt
+
+
 def main() -> None:
     """Exit status 0 is done, 2 is a bad job or input, and 1 is anything else."""
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # stop as cleanly as on Ctrl-C
+    if sys.platform != "win32":
+        if signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # as under nohup
+            signal.signal(signal.SIGHUP, _hang_up)
+        _outlive_standard_error()
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads would spin on the cores that render
     for stream in sys.stdout, sys.stderr:
         if isinstance(stream, io.TextIOWrapper):  # a path may have letters that the console's code page lacks

@@ -3,11 +3,14 @@
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 
 from ..engine.plan import Plan
 from ..errors import InputError
+from ..job import Job
 from ..job.batch import Batch
+from ..registry import Registry
 from .runner import execute
 from .settings import Report, Settings
 
@@ -34,10 +37,11 @@ def execute_batch(
     batch: Batch, settings: Settings, report: Report, on_tried: Callable[[str, Outcome], None] = lambda *_: None
 ) -> Outcome:
     outcome, rendered, start = Outcome(), 0, time.perf_counter()
+    registry = Registry(settings.plugins)
     for name in batch.names:
         try:
-            job = batch.job(name)
-            if done := batch.done(name):
+            job = batch.job(name, registry)
+            if done := batch.done(name, job, partial(_frames, job, settings)):
                 outcome.skipped[name] = done
                 continue
             with Plan(job, settings.threads) as plan:
@@ -50,3 +54,8 @@ def execute_batch(
         on_tried(name, outcome)
     report.rendered, report.seconds = rendered, time.perf_counter() - start
     return outcome
+
+
+def _frames(job: Job, settings: Settings) -> range:
+    with Plan(job, settings.threads) as plan:
+        return plan.span(settings.frames)

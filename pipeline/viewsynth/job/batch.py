@@ -1,21 +1,24 @@
 """A job with {name} in its outputs stands for many: one for each input file, with the files of one name together."""
 
-import glob
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from copy import deepcopy
 from dataclasses import replace
-from itertools import cycle
+from functools import cache
+from itertools import cycle, product, takewhile
 from pathlib import Path
 
 from ..errors import InputError
 from ..media.pack.keys import OutputSpec
-from ..media.paths import Pattern, find_files, is_pipe, natural_order, shown, shown_output
+from ..media.paths import Pattern, escaped, find_files, is_pipe, natural_order, shown, shown_output
 from ..media.read.formats.arrays import ARRAY_SUFFIXES
 from ..media.read.formats.pictures import PICTURE_SUFFIXES
 from ..media.read.formats.raw import RAW_SUFFIXES
+from ..media.read.stereo import stereo_of
+from ..registry import Registry
+from .chain import Step
 from .document import Document
-from .load import Job
+from .load import Job, parse_job
 from .overrides import apply_keys
 
 NAME = "{name}"
@@ -35,7 +38,7 @@ class Batch:
     """The first input's colour gives the names."""
 
     def __init__(self, job: Job) -> None:
-        self._job = job
+        self._job, self._quilts = job, cache(_quilts_in)  # a folder is listed once, however many names there are
         for output in job.outputs:
             if NAME not in Pattern(output.path).rest:
                 raise InputError(
@@ -69,9 +72,11 @@ class Batch:
             yield from files.get(name, ())
         for output in self._job.outputs:
             if any(output.path.parent in (path, path.parent) for path in self._files):
-                yield from self._written(output, name)
+                pattern = Pattern(_named(output.path, name))
+                for view in _views(output, self._job):
+                    yield from self._written(output, pattern.fill(view, 0))
 
-    def job(self, name: str) -> Job:
+    def job(self, name: str, registry: Registry | None = None) -> Job:
         """The job of one name."""
         job, inputs = self._job, dict(self._job.inputs)
         document = Document(deepcopy(job.document), "", job.folder)  # a cluster's workers read this
@@ -84,6 +89,8 @@ class Batch:
         outputs = [output.model_copy(update={"path": _named(output.path, name)}) for output in job.outputs]
         for number, output in enumerate(outputs):
             apply_keys(document, ["outputs", str(number), "path"], str(output.path), "")
+        if len(job.document["inputs"]) == 1 and stereo_of(next(iter(inputs.values())).color):  # it has other cameras
+            return replace(parse_job(document.data, job.folder, registry=registry), path=job.path, files=job.files)
         return replace(job, inputs=inputs, outputs=outputs, document=document.data)
 
     def _only_file(self, path: Path, name: str) -> Path:
@@ -101,28 +108,56 @@ class Batch:
             mend = f'If {alike[0].name} is meant, give the path as "{shown(pattern)}".'
         raise InputError(f"{shown(path)} has no file with the name {name}. {mend}")
 
-    def done(self, name: str) -> list[Path]:
-        """The name's outputs, if they are all there. An output appears only when it is whole."""
-        own = [file for files in self._files.values() for file in files.get(name, ())]
-        written = [self._written(output, name) for output in self._job.outputs]
-        if not all(written) or any(file.exists() and files[0].samefile(file) for files in written for file in own):
-            return []
-        return [file for files in written for file in files]
+    def done(self, name: str, job: Job | None = None, frames: Callable[[], range] = lambda: range(1)) -> list[Path]:
+        """A name's outputs, if they are all there. Each file appears whole, but not all at one instant.
 
-    def _written(self, spec: OutputSpec, name: str) -> list[Path]:
-        path = _named(spec.path, name)
-        pattern = Pattern(path)
-        views = [view for target in self._job.targets for view in target.names] + [*self._job.inputs, str(spec.layout)]
-        files = [pattern.fill(view, 0) for view in (views if pattern.names_view else views[:1])]
-        if spec.layout == "quilt":  # its name gains the grid and the shape, as in _qs8x6a0.75
-            stem = re.sub(r"_qs\d+x\d+(a[\d.]+)?$", "", files[-1].stem)
-            files = list(files[-1].parent.glob(f"{glob.escape(stem)}_qs[0-9]*{path.suffix}"))
+        `job` is the name's own, and `frames` opens its inputs. Without them, only the first frame is looked for.
+        """
+        written: list[Path] = []
+        frames = cache(frames)
+        for output in self._job.outputs:
+            pattern, views = Pattern(_named(output.path, name)), _views(output, job or self._job)
+            numbers = frames() if pattern.numbered else range(1)
+            for view, number in product(views, numbers):
+                if not (files := self._written(output, pattern.fill(view, number))):
+                    return []
+                written += files if number == numbers[0] else []
+        own = [file for files in self._files.values() for file in files.get(name, ()) if file.exists()]
+        return [] if any(file.samefile(other) for file in written for other in own) else written
+
+    def _written(self, spec: OutputSpec, path: Path) -> list[Path]:
+        files = self._quilts(path.parent).get(_without_grid(path), []) if spec.layout == "quilt" else [path]
         return [file for file in files if file.is_file() and file.stat().st_size]
+
+
+def _views(output: OutputSpec, job: Job) -> Sequence[str]:
+    """What {view} stands for in an output's path."""
+    if output.layout not in (None, "rgbd") or not Pattern(output.path).names_view:
+        return [str(output.layout)]
+    targets = [view for target in job.targets for view in target.names]
+    is_of_sources = any(output.data in step.stage.maps for step in takewhile(_is_before_targets, job.chain))
+    return output.views or (targets if targets and not is_of_sources else list(job.inputs))
+
+
+def _is_before_targets(step: Step) -> bool:
+    return "holes" not in step.stage.gives
+
+
+def _quilts_in(folder: Path) -> dict[str, list[Path]]:
+    """By the names that were asked for. A quilt's name gains its grid and shape, as in _qs8x6a0.75."""
+    found: dict[str, list[Path]] = {}
+    for file in folder.glob("*_qs[0-9]*"):
+        found.setdefault(_without_grid(file), []).append(file)
+    return found
+
+
+def _without_grid(path: Path) -> str:
+    return re.sub(r"_qs\d+x\d+(a[\d.]+)?$", "", path.stem) + path.suffix
 
 
 def _named(path: Path, name: str) -> Path:
     pattern = Pattern(path)
-    return pattern.folder / pattern.rest.replace(NAME, name.replace("%", "%%"))
+    return pattern.folder / pattern.rest.replace(NAME, escaped(name))
 
 
 def _by_name(path: Path) -> dict[str, list[Path]]:

@@ -14,7 +14,8 @@ from ..errors import InputError, suggestion
 
 STANDARD_STREAM = Path("-")  # standard input or output. Every other path in a job is absolute
 
-_FIELD = re.compile(r"(%%|%(?:0\d{1,2})?d|\{view\})")
+_FIELD = re.compile(r"(%%|%(?:0\d{1,2})?d|\{\{view\}\}|\{view\})")
+_ESCAPES = {"%%": "%", "{{view}}": "{view}"}
 
 
 def shown(path: Path) -> str:
@@ -30,7 +31,10 @@ def shown_output(path: Path) -> str:
 
 
 class Pattern:
-    """A path in which %d or %03d stands for a frame's number, {view} for a view's name, and %% for %."""
+    """A path in which %d or %03d stands for a frame's number, {view} for a view's name, and %% for %.
+
+    {{view}} is that word itself.
+    """
 
     def __init__(self, path: Path) -> None:
         self.folder = next((parent for parent in path.parents if _is_folder(parent)), Path())
@@ -46,7 +50,7 @@ class Pattern:
             if parts[at] == "{view}":
                 parts[at] = view
             elif number is not None or not self.numbered:
-                parts[at] = "%" if parts[at] == "%%" else parts[at] % number
+                parts[at] = _ESCAPES.get(parts[at]) or parts[at] % number
         return self.folder / "".join(parts)
 
     def existing(self, view: str = "{view}") -> dict[int, Path]:
@@ -56,7 +60,7 @@ class Pattern:
             if at % 2 and part.endswith("d"):
                 wildcard, expression = wildcard + "[0-9]*", expression + rf"(\d{{{part[2:-1] or 1},18}})"
             else:
-                text = {"%%": "%", "{view}": view}[part] if at % 2 else part
+                text = _ESCAPES.get(part, view) if at % 2 else part
                 wildcard, expression = wildcard + glob.escape(text), expression + re.escape(text)
         found: dict[int, Path] = {}
         for path in sorted(self.folder.glob(wildcard)):
@@ -65,6 +69,11 @@ class Pattern:
                 if earlier != path:
                     raise InputError(f"{shown(earlier)} and {path.name} have the same number. Move one of them away.")
         return dict(sorted(found.items()))
+
+
+def escaped(text: str) -> str:
+    """As part of a Pattern, in which it then stands for itself."""
+    return text.replace("%", "%%").replace("{view}", "{{view}}")
 
 
 def _is_folder(path: Path) -> bool:

@@ -64,11 +64,12 @@ def translate_rvs(path: Path, overrides: Sequence[str]) -> Translation:
     cameras, inputs, targets = {}, {}, []
     outputs: list[dict[str, Any]] = []
     start = {"start": settings.StartFrame} if settings.StartFrame else {}
+    used = start | {"frames": settings.NumberOfFrames}
 
     sources = _cameras(translation, settings, "Input")
     for (name, entry), *paths in zip(sources, settings.ViewImageNames, settings.DepthMapNames, strict=True):
         color, depth = (
-            {"path": str(translation.input_path(typed))} | (start if _is_raw(typed) else {}) for typed in paths
+            {"path": str(translation.input_path(typed))} | (used if _is_raw(typed) else {}) for typed in paths
         )
         cameras[name] = camera_keys(entry, (1, 1))
         inputs[name] = completed({"color": color, "depth": depth}, entry, Path())

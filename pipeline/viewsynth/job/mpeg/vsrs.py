@@ -72,7 +72,7 @@ def translate_vsrs(path: Path, overrides: Sequence[str]) -> Translation:
     for role in _ROLES[:2]:
         color, depth = (
             {"path": str(translation.input_path(getattr(settings, role + key))), "size": list(size)}
-            | {"pixel_format": "yuv420p"}
+            | {"pixel_format": "yuv420p", "frames": settings.TotalNumberOfFrames}
             | ({"start": settings.StartFrame} if settings.StartFrame else {})
             for key in ("ViewImageName", "DepthMapName")
         )

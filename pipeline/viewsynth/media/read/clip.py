@@ -1,6 +1,6 @@
 """What every reader offers: frames of planes, by number."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from fractions import Fraction
 from pathlib import Path
 from typing import NamedTuple
@@ -55,6 +55,7 @@ class Clip:
     is_still = False  # one picture, named on its own
     range_is_assumed = False  # YUV video that does not say whether it is limited
     profile: bytes | None = None  # ICC, of the colour
+    stamps: Sequence[Fraction] = ()  # each file's time in seconds, where a list gives it
     exif: bytes | None = None  # of a photo
     is_limited_gray = False  # its black is 16, as in YUV
     chroma_siting: str | None = None  # by Y4M's name, where that is known

@@ -6,13 +6,13 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
-from ...picture import Picture
+from ...picture import Picture, as_rgb
 
 _SIDE = 640  # pixels along the longer side, at which the eyes are compared
 _FEATURES, _LEAST_MATCHES = 1500, 24
 _TRIALS = 300
 _MOST_TURN = _MOST_ZOOM = 0.15
-_REACH = 10  # pixels from an outline to where the depth on either side can be trusted
+_REACHES = 8, 20  # pixels from an outline to where the depth on either side can be trusted
 
 
 class EyeMatch(NamedTuple):
@@ -31,7 +31,13 @@ def match_eyes(left: Picture, right: Picture) -> EyeMatch | None:
     zoom = min(_SIDE / max(left.size), 1)
     if min(left.size) * zoom < 32:
         return None
-    grays = [cv2.resize(eye.luma(), None, fx=zoom, fy=zoom, interpolation=cv2.INTER_AREA) for eye in (left, right)]
+    small = [
+        cv2.resize(
+            eye.converted(as_rgb(eye.format, 8)).to_array(), None, fx=zoom, fy=zoom, interpolation=cv2.INTER_AREA
+        )
+        for eye in (left, right)
+    ]
+    grays = [cv2.cvtColor(eye, cv2.COLOR_RGB2GRAY) for eye in small]
     here, there = _matched_points(*grays)
     if len(here) < _LEAST_MATCHES or (fit := _fit_rows(here[:, 1], there)) is None:
         return None
@@ -40,7 +46,7 @@ def match_eyes(left: Picture, right: Picture) -> EyeMatch | None:
     affine = np.array([[cosine, -sine, middle[0] - middle @ [cosine, -sine]], [sine, cosine, drop]])
     disparities = (here[:, 0] - there @ affine[0, :2] - affine[0, 2])[agree]
     far, near = np.quantile(disparities, [0.02, 0.98])
-    order = _order(grays[0], grays[1], affine, far, near)
+    order = _order(small[0], small[1], affine, far, near)
     affine[:, 2] = (affine[:, 2] + 0.5 - affine[:, :2].sum(1) / 2) / zoom + affine[:, :2].sum(1) / 2 - 0.5
     return EyeMatch(affine, float(far / zoom), order)
 
@@ -77,22 +83,25 @@ def _order(left: np.ndarray, right: np.ndarray, affine: np.ndarray, far: float, 
     margin = 4 + (near - far) / 4
     count = 16 * math.ceil((near - far + 2 * margin) / 16)
     shifted = affine + np.array([[0, 0, round(far - margin)], [0, 0, 0]])
-    right = cv2.warpAffine(right, shifted, left.shape[::-1])
-    left, right = (np.pad(gray, ((0, 0), (count, 0))) for gray in (left, right))
-    matcher = cv2.StereoSGBM_create(0, count, 5, 200, 800, 1, 0, 15, 100, 2, cv2.STEREO_SGBM_MODE_SGBM_3WAY)
+    right = cv2.warpAffine(right, shifted, left.shape[1::-1])
+    left, right = (np.pad(eye, ((0, 0), (count, 0), (0, 0))) for eye in (left, right))
+    matcher = cv2.StereoSGBM_create(0, count, 5, 600, 2400, 1, 0, 15, 100, 2, cv2.STEREO_SGBM_MODE_SGBM_3WAY)
     disparity = matcher.compute(left, right) / np.float32(16)
     disparity[disparity <= 0] = np.nan
     return (_outlines(left, right, disparity) + _ground(disparity)) / 2
 
 
 def _outlines(left: np.ndarray, right: np.ndarray, disparity: np.ndarray) -> float:
-    ours, theirs = (cv2.Sobel(cv2.blur(gray, (3, 5)), cv2.CV_32F, 1, 0) for gray in (left, right))
-    before, after = np.roll(disparity, _REACH, 1), np.roll(disparity, -_REACH, 1)
-    is_strongest = np.abs(ours) == cv2.dilate(np.abs(ours), np.ones((1, 2 * _REACH - 1), np.uint8))
-    rows, columns = np.nonzero(is_strongest & (np.abs(ours) > 16) & (np.abs(before - after) > 2.5))
-    sides = np.sort([before[rows, columns], after[rows, columns]], 0)
-    as_far, as_near = np.abs(theirs[rows, np.rint(columns - sides).astype(int)] - ours[rows, columns])
-    return float(np.sign(as_far - as_near).sum() / (len(rows) + 50))
+    ours, theirs = (cv2.Sobel(cv2.blur(eye, (3, 7)), cv2.CV_32F, 1, 0) for eye in (left, right))
+    strength, votes = np.abs(ours).sum(2), []
+    for reach in _REACHES:
+        before, after = np.roll(disparity, reach, 1), np.roll(disparity, -reach, 1)
+        is_strongest = strength == cv2.dilate(strength, np.ones((1, 2 * reach - 1), np.uint8))
+        rows, columns = np.nonzero(is_strongest & (strength > 48) & (np.abs(before - after) > reach / 3))
+        sides = np.sort([before[rows, columns], after[rows, columns]], 0)
+        as_far, as_near = np.abs(theirs[rows, np.rint(columns - sides).astype(int)] - ours[rows, columns]).sum(2)
+        votes += np.sign(as_far - as_near).tolist()
+    return sum(votes) / (len(votes) + 50)
 
 
 def _ground(disparity: np.ndarray) -> float:

@@ -13,8 +13,10 @@ from ..paths import find_files, shown, unreadable
 from ..pixel_formats import Planes
 from .clip import Clip, Orientation
 from .formats.arrays import ARRAY_SUFFIXES, open_arrays
+from .formats.colmap_depth import is_colmap_depth, open_colmap_depth
 from .formats.dng import open_dng
-from .formats.pictures import PICTURE_SUFFIXES, PicturesClip
+from .formats.lists import LIST_SUFFIXES, listed_pictures
+from .formats.pictures import PICTURE_SUFFIXES, PicturesClip, Wanted
 from .formats.pipe import Pipe, PipeClip
 from .formats.raw import RAW_SUFFIXES, RawClip
 from .keys import ClipSpec, DepthSpec
@@ -34,10 +36,16 @@ def open_clip(
             clip = spec.arrays.open(path)
         elif path in pipes:
             clip = PipeClip(pipes[path])
+        elif path.suffix.lower() in LIST_SUFFIXES and path.is_file() and not spec.pixel_format:
+            files, stamps = listed_pictures(path)
+            clip = _open(path, files, spec, color, threads)
+            clip.stamps = stamps
         else:
             clip = _open(path, find_files(path, SEQUENCE_SUFFIXES), spec, color, threads)
     except OSError as error:
         raise unreadable(path, error) from error
+    if not spec.upright:
+        clip.orientation = Orientation()
     if not isinstance(clip, RawClip) and (spec.pixel_format or spec.stride):
         clip.close()
         raise clip.error("pixel_format and stride are for headerless files, and this one has a header. Remove them.")
@@ -61,11 +69,15 @@ def open_clip(
 def _open(path: Path, files: list[Path], spec: ClipSpec, color: Clip | None, threads: int | None) -> Clip:
     suffix, is_depth = files[0].suffix.lower(), isinstance(spec, DepthSpec)
     if suffix in PICTURE_SUFFIXES:
-        return PicturesClip(path, files, spec, is_depth, color)
+        return PicturesClip(path, files, Wanted(is_depth, spec.layer, spec.eye, spec.upright), color)
     if suffix in ARRAY_SUFFIXES:
         return open_arrays(path, files, is_depth)
     if suffix == ".dng":
         return open_dng(path, files)
+    if is_colmap_depth(files[0]):
+        clip = open_colmap_depth(path, files)
+        clip.is_distance = True
+        return clip
     if suffix in RAW_SUFFIXES or (suffix not in _VIDEO_SUFFIXES and (spec.pixel_format or spec.size)):
         luma_only = isinstance(spec, DepthSpec) and spec.encoding != "hue" and spec.colormap in (None, "gray")
         return RawClip(path, files, spec, color.size if color else None, luma_only)

@@ -36,6 +36,11 @@ class ClipSpec(FileSpec):
     deinterlace: bool | None = Field(
         None, description="Whether to deinterlace the video. By default, frames that are tagged as interlaced are."
     )
+    upright: bool = Field(
+        True,
+        description="Whether to turn the pictures as their orientation tags say. COLMAP's poses are for the pixels as "
+        "they are stored.",
+    )
     crop: tuple[Offset, Offset, Side, Side] | None = Field(
         None, description="The part of each frame to use: x, y, width and height."
     )

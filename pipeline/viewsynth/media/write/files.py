@@ -17,7 +17,7 @@ from ..pack.delivery import Delivery
 from ..pixel_formats import FLOAT_FORMATS, HDR_TRANSFERS, keeps_samples, planar_format, usual_matrix
 from ..profiles import profile_model, profile_of_primaries
 from ..read.formats.raw import RawClip
-from .embed import PROFILE_SUFFIXES, with_profile
+from .embed import PROFILE_SUFFIXES, kept_exif, with_tags
 from .sink import DEPTH_KEYS, Place, Sink, Writer
 
 FLOAT_SUFFIXES = (".npy", ".pfm", ".exr")
@@ -103,6 +103,9 @@ class PictureSink(FileSink):
             ".webp": [cv2.IMWRITE_WEBP_QUALITY, 101 if spec.lossless else quality],
         }.get(suffix.replace("jpeg", "jpg"), [])
         self._profile = self._profile_to_embed()
+        clip = delivery.source.color.clip if delivery.source else None
+        is_photo = clip and clip.is_still and content.is_color and suffix in PROFILE_SUFFIXES
+        self._exif = kept_exif(clip.exif, spec.location) if clip and is_photo else {}
 
     def _profile_to_embed(self) -> bytes | None:
         content, profile = self.content, self.content.profile
@@ -124,7 +127,8 @@ class PictureSink(FileSink):
         is_encoded, data = cv2.imencode(self.suffix, cv2.merge(picture.planes[::-1]), self._parameters)
         if not is_encoded:
             raise OSError(0, f"OpenCV could not encode frame {frame.index}")
-        return [with_profile(data.tobytes(), self._profile, picture.size) if self._profile else data]
+        has_tags = self._profile or self._exif
+        return [with_tags(data.tobytes(), self._profile, self._exif, picture.size) if has_tags else data]
 
 
 class ArraySink(FileSink):

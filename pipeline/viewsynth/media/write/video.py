@@ -55,6 +55,13 @@ class VideoSink(TimedSink):
             self.notices.append(
                 f"the colour has {content.format.bits} bits, and is written with {encoder.format.bits}."
             )
+        if encoder.codec.canonical_name == "h264" and _needs_level_6(self._size, self.rate):
+            self.notices.append(
+                f"{width}x{height} at {float(self.rate):.4g} frames a second needs H.264's level 6, which few players "
+                f"decode. Set {setting('output.codec', 'hevc')}."
+            )
+        if source and source.color.clip.chroma_siting == "jpeg" and encoder.format.subsampling == (2, 2):
+            encoder.options.setdefault("chroma_sample_location", "center")
         encoder.check(suffix, self._size, self.rate, self.tick)
         self._companions = self._plan_companions()
 
@@ -100,7 +107,10 @@ class VideoSink(TimedSink):
         if format in ("mp4", "mov"):
             # With its index first, an MP4 plays while it downloads.
             tag = partial(tag_mp4, path, mode, sphere) if mode or sphere else None
-            return Movie(path, format, _INTERLEAVING | {"movflags": "+faststart"}, tag)
+            movie = Movie(path, format, _INTERLEAVING | {"movflags": "+faststart"}, tag)
+            if mode == "bottom_top":  # which no box of MP4's can say
+                movie.container.metadata["comment"] = f"stereo_mode={mode}"
+            return movie
         size, rate = self._eye_size(), self.rate if is_joined else None  # a stream that is copied states no rate
         tag = partial(tag_matroska, path, size, sphere, rate) if size or sphere or rate else None
         return Movie(path, format, _INTERLEAVING, tag)
@@ -182,6 +192,12 @@ class VideoSink(TimedSink):
                         start += 1
             if start != frames.stop:
                 raise InputError(f"its chunks hold {start - frames[0]} frames, not {len(frames)}. Render them again.")
+
+
+def _needs_level_6(size: tuple[int, int], rate: Fraction) -> bool:
+    """Whether it is beyond level 5.2, whose limits count in blocks of 16 by 16 pixels."""
+    across, down = (-(-side // 16) for side in size)
+    return across * down > 36864 or max(across, down) > 543 or across * down * rate > 2_073_600
 
 
 def _header(stream: Any) -> bytes:

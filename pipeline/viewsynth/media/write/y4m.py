@@ -1,6 +1,7 @@
 """Y4M, to a file, a named pipe or standard output."""
 
 import os
+import select
 import shutil
 from collections.abc import Sequence
 from dataclasses import replace
@@ -35,7 +36,12 @@ class Y4mSink(Sink):
             raise InputError(
                 f"Y4M cannot keep every sample of this colour. Write .mkv, or remove {setting('output.lossless')}."
             )
-        self._header = Header(content.size, self._format, self.spec.rate or delivery.rate, content.pixel_aspect).line()
+        rate, source = self.spec.rate or delivery.rate, delivery.source
+        # Chroma that is halved here lies among its four pixels. Any other stays where the source has it.
+        siting = (
+            (source.color.clip.chroma_siting if source else None) if content.format.subsampling == (2, 2) else "jpeg"
+        )
+        self._header = Header(content.size, self._format, rate, content.pixel_aspect, siting=siting).line()
         self.notices += content.level_notices() + self._losses()
 
     def _layout(self) -> ColorFormat:
@@ -82,7 +88,9 @@ class Y4mSink(Sink):
             try:
                 for rest in memoryview(opening), *(plane.data.cast("B") for plane in planes):
                     while rest:
-                        rest = rest[file.write(rest) :]
+                        if (count := file.write(rest)) is None:  # a pipe that does not block, and is full
+                            select.select([], [file], [])
+                        rest = rest[count:]
             except OSError as error:
                 # Windows calls a closed pipe an invalid argument.
                 if isinstance(error, BrokenPipeError) or (os.name == "nt" and is_pipe(path)):

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import NamedTuple
 
 import cv2
 import numpy as np
@@ -21,14 +21,20 @@ from . import exr, jpeg
 from .heif import HEIF_SUFFIXES, decode_heif, is_heif, is_heif_file
 from .tags import Tags, has_more_pages, read_tags
 
-if TYPE_CHECKING:
-    from ..keys import ClipSpec
-
 PICTURE_SUFFIXES = (
     *(".png", ".jpg", ".jpeg", ".tif", ".tiff", ".bmp", ".webp", ".avif", ".jp2"),
     *(".jfif", ".jpe", ".mpo", ".jps", ".pns", ".pgm", ".ppm", ".pnm", ".pfm", ".exr", *HEIF_SUFFIXES),
 )
 _PAGED_SUFFIXES = (".tif", ".tiff")
+
+
+class Wanted(NamedTuple):
+    """Which of the things that a picture file may hold."""
+
+    is_depth: bool
+    layer: str | None
+    eye: int | None
+    upright: bool
 
 
 class StillsClip(Clip):
@@ -66,17 +72,15 @@ class StillsClip(Clip):
 class PicturesClip(StillsClip):
     """Each file is brought to the first one's orientation and colour profile, which then serve the clip."""
 
-    def __init__(self, path: Path, files: list[Path], spec: "ClipSpec", is_depth: bool, color: Clip | None) -> None:
-        self._is_depth = is_depth
+    def __init__(self, path: Path, files: list[Path], wanted: Wanted, color: Clip | None) -> None:
+        is_depth = self._is_depth = wanted.is_depth
         is_inside_color = bool(
             color
             and color.files
             and color.files[0].samefile(files[0])
             and (color.holds_depth or is_heif_file(files[0]))
         )
-        self._read_file = partial(
-            read_picture, is_depth=is_depth, needs_depth_map=is_inside_color, layer=spec.layer, eye=spec.eye
-        )
+        self._wanted, self._is_inside_color = wanted, is_inside_color
         planes, tags = self._read_file(files[0])
         pages = _count_pages(files[0]) if len(files) == 1 and files[0].suffix.lower() in _PAGED_SUFFIXES else 1
         read = partial(_read_page, files[0]) if pages > 1 else self._like_first
@@ -105,6 +109,12 @@ class PicturesClip(StillsClip):
         if tags.pictures > 1:
             self.notices.append(f"{shown(self.path)} holds {tags.pictures} pictures, and its main one is read.")
 
+    def _read_file(self, file: Path) -> tuple[Planes, Tags]:
+        planes, tags = read_picture(file, self._wanted, self._is_inside_color)
+        if self._wanted.upright:
+            return planes, tags
+        return tuple(map(tags.applied.undo, planes)), tags._replace(orientation=Orientation(), applied=Orientation())
+
     def _like_first(self, index: int) -> Planes:
         planes, tags = self._read_file(self.files[index])
         if tags.orientation != self.orientation:
@@ -115,7 +125,7 @@ class PicturesClip(StillsClip):
         return planes
 
     def turn(self, index: int) -> Orientation:
-        if not index or len(self.files) == 1:
+        if not index or len(self.files) == 1 or not self._wanted.upright:
             return self._applied if any(self._applied) else self.orientation
         data = _bytes_of(self.files[index])
         tags = self._read_file(self.files[index])[1] if is_heif(data) else read_tags(data)
@@ -141,10 +151,8 @@ def _bytes_of(path: Path) -> bytes:
         raise unreadable(path, error) from error
 
 
-def read_picture(
-    path: Path, is_depth: bool, needs_depth_map: bool = False, layer: str | None = None, eye: int | None = None
-) -> tuple[Planes, Tags]:
-    data = _bytes_of(path)
+def read_picture(path: Path, wanted: Wanted, needs_depth_map: bool) -> tuple[Planes, Tags]:
+    data, is_depth, eye = _bytes_of(path), wanted.is_depth, wanted.eye
     if _is_animation(data):
         raise InputError(
             f"{shown(path)} is an animation, of which only one frame would be read. Convert it to a video."
@@ -153,7 +161,7 @@ def read_picture(
         array, tags = decode_heif(path, data, is_depth, needs_depth_map, eye)
         return planes_of(array), tags._replace(is_transparent=is_transparent(array))
     if data.startswith(exr.MAGIC):
-        return exr.decode_exr(path, data, is_depth, layer)
+        return exr.decode_exr(path, data, is_depth, wanted.layer)
     depth_map, eyes = jpeg.depth_map(data), jpeg.eyes(data)
     if is_depth and depth_map:
         return _portraits_depth(path, depth_map, read_tags(data).orientation)

@@ -15,18 +15,19 @@ _ROLES = {"depth", "disp", "disparity", "color", "colour", "rgb", "jpg", "jpeg",
 class Names:
     """Each file's key is the part of its path that the others do not share: 7 in rgb/frame-007.color.png."""
 
-    def __init__(self, files: Sequence[Path]) -> None:
+    def __init__(self, files: Sequence[Path], stamps: Sequence[Fraction] = ()) -> None:
+        """Where a list gives the files' times, those are their keys."""
         parts = [
             [part for name in (*file.parent.parts, file.stem) for part in _PART.findall(name.lower())] for file in files
         ]
         keys = [tuple(Fraction(p) if p[0].isdecimal() else p for p in each if p not in _ROLES) for each in parts]
         head = _shared_length(keys)
         tail = _shared_length([key[head:][::-1] for key in keys])
-        self.keys = [key[head : len(key) - tail] for key in keys]
+        self.keys = [(stamp,) for stamp in stamps] or [key[head : len(key) - tail] for key in keys]
         numbers = [key[0] for key in self.keys if len(key) == 1 and isinstance(key[0], Fraction)]
         self.numbers = numbers if len(numbers) == len(files) else []
         self._steps = [after - before for before, after in pairwise(self.numbers)]
-        self.are_times = any(number.denominator > 1 or number > 1e9 for number in self.numbers)
+        self.are_times = bool(stamps) or any(number.denominator > 1 or number > 1e9 for number in self.numbers)
         self.counts_from_start = set(self._steps) == {1} and self.numbers[0] in (0, 1)
         self.is_thinned = len(set(self._steps)) == 1 and self._steps[0] > 1
 
@@ -43,8 +44,9 @@ def _shared_length(keys: Sequence[tuple[Fraction | str, ...]]) -> int:
 
 def names_of(footage: Footage) -> Names | None:
     """If it is two or more files of one frame each, which their names tell apart."""
-    files = footage.clip.files[footage.start :]
-    if len(files) < 2 or len(files) != footage.frames:
+    used = slice(footage.start, footage.start + footage.frames)
+    files = footage.clip.files[used]
+    if len(files) < 2 or len(footage.clip.files) != footage.clip.frames:
         return None
-    names = Names(files)
+    names = Names(files, footage.clip.stamps[used])
     return names if len(set(names.keys)) == len(files) else None

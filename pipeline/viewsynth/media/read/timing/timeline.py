@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from fractions import Fraction
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -18,6 +19,7 @@ class Timeline:
     used: Sequence[int]
     files: Sequence[Path] = ()  # by number, if each frame has its own
     seconds: Callable[[int], float] | None = None  # from number 0 to this one, if the clip has a rate
+    stamps: Sequence[Fraction] = ()  # by number, in seconds, if a list gives them
 
     def number(self, index: int) -> int:
         return self.start + self.used[index]
@@ -30,4 +32,4 @@ def timeline(footage: "Footage", used: Sequence[int]) -> Timeline:
         return float((footage.timestamp(number - start) or 0) - (footage.timestamp(-start) or 0))
 
     files = clip.files if len(clip.files) == clip.frames and not clip.is_video else ()
-    return Timeline(clip.frames, start, used, files, seconds if footage.rate else None)
+    return Timeline(clip.frames, start, used, files, seconds if footage.rate else None, clip.stamps)
