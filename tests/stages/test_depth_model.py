@@ -95,7 +95,7 @@ def test_the_usual_exports_are_recognised(tmp_path, fed, name):
     ],
 )
 def test_the_input_keeps_its_shape_in_multiples_of_the_patch(tmp_path, picture, size):
-    assert network.Network(write_model(tmp_path / "net.onnx"), "net").input_size(picture, 518, 14) == size
+    assert network.Network(write_model(tmp_path / "net.onnx"), "net").conventions.input_size(picture) == size
 
 
 def test_parameters_take_the_place_of_what_is_recognised(tmp_path, fed):
@@ -254,18 +254,19 @@ def test_a_name_needs_the_network_only_until_it_is_in_the_cache(job, hub):
 def test_a_name_is_downloaded_and_a_mistyped_path_is_not(job, hub, monkeypatch):
     asked = []
 
-    def download(repository, file):
+    def download(repository, file, revision):
         asked.append(f"{repository}/{file}")
         if asked[-1] != "someone/tiny/model.onnx":
             raise huggingface_hub.errors.EntryNotFoundError("no such file")
-        return "net.onnx"
+        return str(Path("net.onnx").absolute())
 
     monkeypatch.setattr(huggingface_hub, "hf_hub_download", download)
     for path in "models/nte.onnx", "models/weights.pth", "nte":
         with pytest.raises(InputError, match="no such file"):
             next(viewsynth.frames(job | {"depth_model": path}))
     assert len(list(viewsynth.frames(job | {"depth_model": "someone/tiny"}))) == FRAMES
-    assert asked == ["someone/tiny/onnx/model.onnx", "someone/tiny/model.onnx"]
+    files = "onnx/model.onnx", "model.onnx", "config.json", "preprocessor_config.json"
+    assert asked == [f"someone/tiny/{file}" for file in files]
     with pytest.raises(InputError, match=r"the repository has no onnx/model\.onnx"):
         next(viewsynth.frames(job | {"depth_model": "someone/pytorch"}))
 

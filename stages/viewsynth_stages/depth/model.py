@@ -3,7 +3,6 @@
 import hashlib
 import threading
 from collections.abc import Callable, Hashable
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 from weakref import WeakKeyDictionary
@@ -16,8 +15,10 @@ from viewsynth import Frame, InputError, Picture, View, parameter
 
 from ..built_in import BuiltIn
 from . import network, relative
-from .model_files import RECOMMENDED, model_files, path_or_hub_name
-from .network import Larger, Network, Normalisation
+from .conventions import NORMALISATIONS, PATCH, USUAL_SIZE, Conventions, Larger, Normalisation
+from .model_files import RECOMMENDED, model_files, model_name, path_or_hub_name
+from .network import Network
+from .sdr import ordinary_rgb
 
 _RECENT_MAPS = 16
 
@@ -32,14 +33,14 @@ class Model(BuiltIn):
         None, f"A .onnx file, or a name on Hugging Face such as {RECOMMENDED}. Unset, it is the job's depth_model."
     )
     size: int = parameter(
-        518,
+        USUAL_SIZE,
         "The size of the network's input, in pixels along one side, if the network takes any size. Smaller is faster, "
-        "and larger is more detailed.",
+        "and larger is more detailed. Unless it is given, the model's own files may set another.",
         minimum=16,
         maximum=2048,
     )
     multiple: int = parameter(
-        network.PATCH, "The sides of the network's input are multiples of this many pixels.", minimum=1, maximum=128
+        PATCH, "The sides of the network's input are multiples of this many pixels.", minimum=1, maximum=128
     )
     normalize: Normalisation | None = parameter(
         None,
@@ -50,6 +51,11 @@ class Model(BuiltIn):
         None,
         "Whether a larger output is nearer (inverse depth) or farther (distance). "
         "Unset, it is recognised from the model.",
+    )
+    provider: str | None = parameter(
+        None,
+        "Where ONNX Runtime runs the network: cpu, cuda, coreml, dml or another of its providers. Unset, it is a GPU's "
+        "if that build is installed, and else cpu. If it fails, the CPU takes over.",
     )
     radius: int = parameter(
         3, "How many frames before and after are used to keep the depth range from flickering.", minimum=0, maximum=30
@@ -80,28 +86,54 @@ class Model(BuiltIn):
             for other in (*frame.before, *frame.after)
         ]
         depth = relative.in_steady_range(self._map(loaded, view.color), neighbours)
+        self._tell(frame, loaded)
         return view.replace(depth=depth, depth_range=relative.RANGE, relative_depth=True, depth_origin="network")
 
     def _loaded(self) -> tuple[tuple[Path, ...], Network]:
         if self.model is None:
             raise InputError(f"no model is named. Give --depth-model, or depth_model in the job, as in {RECOMMENDED}.")
         files = model_files(self.model)
-        return files, network.load(files, self.model.name if isinstance(self.model, Path) else self.model)
+        return files, network.load(files, model_name(self.model), self.provider)
+
+    def _tell(self, frame: Frame, loaded: Network) -> None:
+        settled = {"normalize": self.normalize or loaded.takes_bytes, "larger": self.larger}
+        if guesses := {key: words for key, words in loaded.conventions.guesses if not settled[key]}:
+            frame._notify(
+                "depth model",
+                f"the files of {loaded.name} do not say, so it is assumed that {' and that '.join(guesses.values())}. "
+                f"If not, set {' or '.join(f'depth.model.{key}' for key in guesses)}.",
+            )
+        if loaded.session.fallback:
+            frame._notify("provider", loaded.session.fallback)
+
+    def _conventions(self, loaded: Network) -> Conventions:
+        """The parameters that are given overrule the model's own."""
+        own = loaded.conventions
+        if "size" in self.model_fields_set:
+            own = own._replace(size=(self.size, self.size), multiple=own.multiple if own.multiple > 1 else PATCH)
+        return own._replace(
+            levels=NORMALISATIONS[self.normalize] if self.normalize else own.levels,
+            larger=self.larger or own.larger,
+            multiple=self.multiple if "multiple" in self.model_fields_set else own.multiple,
+        )
 
     def _map(self, loaded: Network, color: Picture) -> np.ndarray:
         """The network's inverse depth, in its own scale, and no larger than the picture."""
-        size = loaded.input_size(color.size, self.size, self.multiple)
-        normalisation, larger = self.normalize or loaded.normalisation, self.larger or loaded.larger
+        conventions = self._conventions(loaded)
+        size, levels, larger = (
+            conventions.input_size(color.size, loaded.fixed_size),
+            conventions.levels,
+            conventions.larger,
+        )
 
         def estimated() -> np.ndarray:
-            rgb = color.converted(replace(color.format, model="rgb", bits=8, subsampling=(1, 1), full_range=True))
-            depth = loaded.estimate(network.resized(rgb.to_array(), size), normalisation)
+            depth = loaded.estimate(ordinary_rgb(color, size), levels)
             depth[np.isinf(depth)] = np.nan
             depth = relative.from_distances(depth) if larger == "farther" else depth
             fitted = min(depth.shape[1], color.size[0]), min(depth.shape[0], color.size[1])
             return cv2.resize(depth, fitted, interpolation=cv2.INTER_AREA)
 
-        return _memory.once(color, (loaded, size, normalisation, larger), estimated)
+        return _memory.once(color, (loaded, size, levels, larger), estimated)
 
 
 class _Memory:

@@ -1,10 +1,14 @@
 """Finds a depth model's files: on disk, or on Hugging Face by the name that the user gave."""
 
+import glob
 import re
+from contextlib import nullcontext, suppress
 from functools import cache
 from pathlib import Path
 
 from viewsynth import InputError
+
+from .conventions import CONFIG, PREPROCESSOR
 
 RECOMMENDED = "onnx-community/depth-anything-v2-small"
 NOT_INSTALLED = "a depth model needs {}, which is not installed. Install viewsynth's extra 'model'."
@@ -12,7 +16,7 @@ NOT_INSTALLED = "a depth model needs {}, which is not installed. Install viewsyn
 _HUB_NAME = re.compile(r"(\w[\w.-]*/\w[\w.-]*)(?::(\w[\w./-]*\.onnx))?")
 _FILE_SUFFIXES = (".onnx", ".ort", ".pt", ".pth", ".ckpt", ".bin", ".safetensors", ".tflite", ".engine")
 _USUAL_FILES = ("onnx/model.onnx", "model.onnx")
-_WEIGHT_ENDINGS = ("_data", ".data")  # a large model keeps its weights beside it, as model.onnx_data
+_WEIGHT_ENDING = r"[_.]data(?:_\d{1,3})?"  # a large model keeps its weights beside it, as model.onnx_data
 
 
 def path_or_hub_name(typed: str, folder: Path) -> Path | str:
@@ -25,8 +29,26 @@ def path_or_hub_name(typed: str, folder: Path) -> Path | str:
 def model_files(model: Path | str) -> tuple[Path, ...]:
     """The .onnx file, and then any file of weights that goes with it."""
     path = _on_disk(model) if isinstance(model, Path) else _from_hub(model)
-    weights = (path.with_name(path.name + ending) for ending in _WEIGHT_ENDINGS)
-    return (path, *filter(Path.is_file, weights))
+    beside = sorted(path.parent.glob(f"{glob.escape(path.name)}?data*"))
+    return (path, *(file for file in beside if re.fullmatch(_WEIGHT_ENDING, file.name.removeprefix(path.name))))
+
+
+def settings_files(model: Path) -> dict[str, Path]:
+    """Those beside the .onnx file, or else at the top of the repository that it lies in."""
+    top = next((parent for parent in model.parents if parent.parent.name == "snapshots"), model.parent)  # the hub's
+    folders = [model.parent.parent if model.parent.name == "onnx" else top, model.parent]
+    return {name: folder / name for folder in folders for name in (CONFIG, PREPROCESSOR) if (folder / name).is_file()}
+
+
+def model_name(model: Path | str) -> str:
+    """Where the file is only called model.onnx, with the name of its folder, which may say what it is."""
+    if isinstance(model, str):
+        return model
+    if not model.name.startswith("model") or model.is_dir():
+        return model.name
+    folders = [parent.name for parent in model.parents]
+    hubs = next((name for name in folders if name.startswith("models--")), None)
+    return f"{hubs or next(name for name in folders if name != 'onnx')}/{model.name}"
 
 
 def _on_disk(path: Path) -> Path:
@@ -53,8 +75,13 @@ def _from_hub(name: str) -> Path:
         cached = [file for file in files if isinstance(hub.try_to_load_from_cache(repository, file), str)]
         for file in cached or files:
             if path := _fetch(repository, file):
+                revision = path.parents[file.count("/")].name  # so that all the files are of one version
                 for ending in _weights_named_in(path):
-                    _fetch(repository, file + ending)
+                    _fetch(repository, file + ending, revision)
+                # Offline, a model that is in the cache without its settings still runs, and says what it assumes.
+                with suppress(errors.LocalEntryNotFoundError) if cached else nullcontext():
+                    for settings in CONFIG, PREPROCESSOR:
+                        _fetch(repository, settings, revision)
                 return path
     except (errors.RepositoryNotFoundError, errors.HFValidationError):
         raise InputError(
@@ -74,13 +101,15 @@ def _from_hub(name: str) -> Path:
     )
 
 
-def _fetch(repository: str, file: str) -> Path | None:
+def _fetch(repository: str, file: str, revision: str | None = None) -> Path | None:
     """None if the repository has no such file. The hub shows the progress bar."""
     from huggingface_hub import errors, hf_hub_download, try_to_load_from_cache
 
-    cached = try_to_load_from_cache(repository, file)
+    cached = try_to_load_from_cache(repository, file, revision=revision)
+    if cached is not None and not isinstance(cached, str) and revision:  # the cache remembers that there is none
+        return None
     try:
-        return Path(cached if isinstance(cached, str) else hf_hub_download(repository, file))
+        return Path(cached if isinstance(cached, str) else hf_hub_download(repository, file, revision=revision))
     except errors.LocalEntryNotFoundError:  # despite its base class, this means that the hub did not answer
         raise
     except errors.EntryNotFoundError:
@@ -89,5 +118,5 @@ def _fetch(repository: str, file: str) -> Path | None:
 
 def _weights_named_in(model: Path) -> list[str]:
     """The endings of the weight files that the model refers to."""
-    graph = model.read_bytes()
-    return [ending for ending in _WEIGHT_ENDINGS if (model.name + ending).encode() in graph]
+    endings = re.findall(f"{re.escape(model.name)}({_WEIGHT_ENDING})".encode(), model.read_bytes())
+    return sorted({ending.decode() for ending in endings})
