@@ -4,7 +4,9 @@ The command, the preview and `viewsynth.render` all read this module, so an opti
 `render_document`, works in Python under the same name. It imports nothing heavy, so that --help is quick.
 """
 
+import re
 from collections.abc import Callable
+from copy import deepcopy
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -34,8 +36,12 @@ _INPUT_FLAGS = ("color", "depth", "packed", "pair", "gutter", "mask", *_COLOR_FL
 _PACKINGS = "depth-right depth-left depth-bottom depth-top sbs half-sbs tb half-tb none"
 _COLORMAPS = "gray inferno magma plasma viridis cividis parula turbo jet spectral hot realsense"
 _STEREO_LAYOUTS = ("sbs", "half-sbs", "tb", "half-tb", "anaglyph", "vr180", "360")
-# Columns, rows, and the size of a view, for Looking Glass displays.
-_QUILTS = {"portrait": (8, 6, [420, 560]), "go": (11, 6, [372, 682])}
+# Columns, rows, the size of a view, and the output's keys, for Looking Glass displays. A Go stretches its tiles.
+_QUILTS: dict[str, tuple[int, int, list[int] | None, dict[str, Any]]] = {
+    "portrait": (8, 6, [420, 560], {}),
+    "go": (11, 6, [384, 682], {"size": [372, 682], "aspect": 0.5625}),
+}
+_TARGET_FLAGS = ("divergence", "convergence", "size", "eyes", "period", "borders", "crop", "fit")
 
 
 def stacked(*options: Callable[[Any], Any]) -> Callable[[F], F]:
@@ -201,7 +207,40 @@ render_options = stacked(
         type=_choice("both", "left", "right"),
         help="Render only the left or the right eye, and keep the input as the other. [default: both]",
     ),
+    click.option(
+        "--shot-range",
+        is_flag=True,
+        help="Give every shot the whole divergence, even if it uses few of the levels of an estimator's depth.",
+    ),
+    click.option(
+        "--foreground",
+        type=float,
+        metavar="-3..3",
+        help="Above 0, near things get more of an estimator's depth, and look rounder. Below 0, far things do.",
+    ),
+    click.option(
+        "--flat",
+        metavar="L,T,R,B|MASK",
+        help="Keep subtitles or titles flat: a region's left, top, right and bottom in percent, as in 0,80,100,100, "
+        "or a picture or clip that is white where they are.",
+    ),
+    click.option(
+        "--flat-depth", type=float, metavar="0-1", help="Their depth, as for --convergence. [default: 1, the nearest]"
+    ),
+    click.option(
+        "--borders",
+        type=_choice("invent", "zoom", "window"),
+        help="Where a view looks past the input's frame: invent what is there, zoom in until it is out of sight, or "
+        "hide it behind a floating window. [default: invent; zoom for a sweep of one picture]",
+    ),
     click.option("--size", metavar="WxH", help="The size of each view. [default: the input's]"),
+    click.option(
+        "--crop",
+        metavar="WHERE",
+        help="What a quilt or a --size of another shape keeps: left, center, right, top, bottom, or 0 to 1. "
+        "[default: center]",
+    ),
+    click.option("--fit", is_flag=True, help="Crop nothing. A quilt gets black bars, and any other view is smaller."),
     click.option(
         "--period",
         type=int,
@@ -297,8 +336,8 @@ def _depth_model(flags: dict[str, Any]) -> str | None:
 def render_document(flags: dict[str, Any]) -> dict[str, Any]:
     """A whole job, from the flags of `render_options`, which it removes from `flags`."""
     depth_model = _depth_model(flags)
-    usual = {"sweep": "tour"} if flags["scene"] else {"stereo": "sbs"}
-    sources, (targets, layout), provider = _sources(flags), _targets(flags, usual), flags.pop("provider")
+    is_scene, provider = flags["scene"] is not None, flags.pop("provider")
+    sources, (targets, layout) = _sources(flags), _targets(flags, is_scene)
     return _given(
         version=1,
         **sources,
@@ -306,16 +345,37 @@ def render_document(flags: dict[str, Any]) -> dict[str, Any]:
         length=flags.pop("shortest") and "shortest",
         rate=flags.pop("rate"),
         targets=targets,
+        shot_range=flags.pop("shot_range"),
+        foreground=flags.pop("foreground"),
+        flat=_flat(flags.pop("flat"), flags.pop("flat_depth")),
         chain=flags.pop("preset"),
         parameters=provider and {"depth.model": {"provider": provider}},
         outputs=[_output(flags) | layout],
     )
 
 
-def _targets(flags: dict[str, Any], usual: dict[str, Any]) -> tuple[list[dict[str, Any]] | None, dict[str, Any]]:
+def _flat(text: str | None, depth: float | None) -> dict[str, Any] | None:
+    if text is None:
+        if depth is not None:
+            raise InputError(f"{setting('--flat-depth')} is for {setting('--flat')}. Give that, or remove it.")
+        return None
+    if not re.fullmatch(r"[-+\d.%, ]+", text):
+        return _given(mask=text, depth=depth)
+    try:
+        left, top, right, bottom = (float(side.strip("% ")) for side in text.split(","))
+    except ValueError:
+        raise InputError(
+            f"{setting('--flat', text)} is not a region. Give its left, top, right and bottom in percent, as in "
+            "0,80,100,100."
+        ) from None
+    return _given(region=[left, top, right, bottom], depth=depth)
+
+
+def _targets(flags: dict[str, Any], is_scene: bool) -> tuple[list[dict[str, Any]] | None, dict[str, Any]]:
     """The job's targets, and the output's keys that lay them out."""
+    usual = {"sweep": "tour"} if is_scene else {"stereo": "sbs"}
     kinds = _given(**{name: flags.pop(name) for name in ("stereo", "sweep", "quilt", "rgbd")}) or usual
-    keys = _given(**{name: flags.pop(name) for name in ("divergence", "convergence", "size", "eyes", "period")})
+    keys = _given(**{name: flags.pop(name) for name in _TARGET_FLAGS})
     if "stereo" in kinds and kinds.get("sweep") == "tour":
         keys["sweep"] = kinds.pop("sweep")
     if len(kinds) > 1:
@@ -338,14 +398,19 @@ def _targets(flags: dict[str, Any], usual: dict[str, Any]) -> tuple[list[dict[st
         layout = _given(layout="tb" if value == "360" else value, size=size, views=is_swapped and ["right", "left"])
         return [{"stereo": keys}], layout
     if kind == "sweep":
-        return [{"sweep": keys | {"motion": value}}], {}
-    columns, rows, size = _quilt(value)
-    return [{"row": _given(views=columns * rows, size=size) | keys}], {"layout": "quilt", "columns": columns}
+        # A wide margin that is made up catches the eye as it slides into sight. A scene's other cameras saw it.
+        borders = {"borders": "zoom"} if value in ("swing", "orbit") and not is_scene else {}
+        return [{"sweep": borders | keys | {"motion": value}}], {}
+    columns, rows, size, tiles = _quilt(value)
+    if "size" in keys:
+        size, tiles = keys["size"], {}
+    tiles = _given(size=keys.get("fit") and size) | tiles
+    return [{"row": _given(views=columns * rows, size=size) | keys}], {"layout": "quilt", "columns": columns, **tiles}
 
 
-def _quilt(text: str) -> tuple[int, int, list[int] | None]:
+def _quilt(text: str) -> tuple[int, int, list[int] | None, dict[str, Any]]:
     if text.lower() in _QUILTS:
-        return _QUILTS[text.lower()]
+        return deepcopy(_QUILTS[text.lower()])
     columns, _, rows = text.lower().partition("x")
     if not (columns.isdecimal() and rows.isdecimal()):
         raise InputError(
@@ -355,7 +420,7 @@ def _quilt(text: str) -> tuple[int, int, list[int] | None]:
         raise InputError(
             f"{setting('--quilt', text)} has too few or too many views. Give 2 to {MAX_CAMERAS} in all, such as 8x6."
         )
-    return int(columns), int(rows), None
+    return int(columns), int(rows), None, {}
 
 
 def _output(flags: dict[str, Any]) -> dict[str, Any]:

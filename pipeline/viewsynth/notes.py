@@ -48,3 +48,5 @@ class Notes(NamedTuple):
     is_rough: bool = False  # only the range of its depth is wanted
     bars: Bars | None = None  # the black bars that were set aside before the chain
     shot_range: tuple[float, float] | None = None  # the shot's inverse depths, where depth is written to that range
+    eased_range: tuple[float, float] | None = None  # the inverse depths by which this frame's views are placed
+    flat_mask: Picture | None = None  # bright where the picture is to stay flat

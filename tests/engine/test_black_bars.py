@@ -70,6 +70,16 @@ def test_a_subtitle_in_a_bar_stays_on_the_screen(tmp_path):
     assert (pictures(clip_job(tmp_path, [(color, depth)]))[0][:, 84:] == color[84:]).all()
 
 
+@pytest.mark.parametrize("kind", ["letterbox", "both"])
+@pytest.mark.parametrize("lines", [[np.s_[86:94]], [np.s_[80:93]], [np.s_[3:10], np.s_[87:93]]])
+def test_bold_lettering_does_not_hide_the_bars(kind, lines):
+    plain, _ = barred(kind, *card_at(2, 6), 1)
+    color = plain.copy()
+    for rows in lines:
+        color[rows, 30:170] = np.where(np.arange(140) % 8 < 6, 255, 0)[:, None]
+    assert found(color) == found(plain)
+
+
 def test_bars_are_found_after_compression_and_in_deep_limited_range_video():
     color, _ = barred("both", *card_at(2, 6), 1)
     coded = cv2.imdecode(cv2.imencode(".jpg", color, [cv2.IMWRITE_JPEG_QUALITY, 90])[1], cv2.IMREAD_COLOR)

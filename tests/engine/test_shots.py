@@ -1,4 +1,4 @@
-"""Each shot has its own depth range, and keeps it."""
+"""Each shot has its own depth range, which follows it gently."""
 
 from itertools import product
 from typing import ClassVar
@@ -17,6 +17,26 @@ BLACK = np.zeros((HEIGHT, WIDTH, 3), np.uint8), card_at(0.1, 0.2)[1]
 FILM = [card_at(10, 100)] * 3 + [card_at(1, 6, 1)] * 2 + [card_at(2, 6, 1)] * 3 + [BLACK] * 2 + [card_at(3, 4, 2)] * 2
 
 
+def nearing(count, start=3, stop=0.6, seed=0):
+    return [card_at(1 / nearness, 4, seed) for nearness in np.linspace(1 / start, 1 / stop, count)]
+
+
+def lit(shot, gain, offset=0):
+    return np.clip(shot[0] * float(gain) + offset, 0, 255).astype(np.uint8), shot[1]
+
+
+def baselines(folder, shots, **keys):
+    """For each frame, the distance between the eyes, in pixels of parallax at an inverse depth of 1."""
+    with Plan(parse_job(clip_job(folder, shots, **keys), folder)) as plan:
+        pairs = [plan.targets(index).values() for index in range(len(shots))]
+    return np.array([(right.position - left.position)[0] * left.K[0, 0] for left, right in pairs])
+
+
+def spreads(folder, shots, **keys):
+    """For each frame, the pixels of parallax between its nearest and its farthest thing. Ten are asked for."""
+    return baselines(folder, shots, **keys) * [np.ptp(1 / depth) for _, depth in shots]
+
+
 def stereo(**keys):
     return [{"stereo": {"divergence": 5, **keys}}]
 
@@ -24,6 +44,58 @@ def stereo(**keys):
 def test_a_cut_sets_the_strength_anew_and_motion_within_a_shot_does_not(tmp_path):
     found = [card_and_wall(pair) for pair in pictures(clip_job(tmp_path, FILM))]
     assert found[:8] == [(5, -5)] * 5 + [(-1, -5)] * 3 and found[10:] == [(5, -5)] * 2
+
+
+@pytest.mark.parametrize("count", [4, 24])
+def test_parallax_stays_bounded_and_smooth_as_something_comes_near_and_then_settles(tmp_path, count):
+    shots = nearing(count) + [card_at(0.6, 4)] * 70
+    found = spreads(tmp_path, shots)
+    assert found.max() < 20 and np.abs(np.diff(found)).max() < 2.5 and abs(found[-1] - 10) < 1
+    true = baselines(tmp_path, shots[:count], targets=[{"stereo": {"baseline": 0.1}}])
+    assert np.ptp(true) == 0
+
+
+def test_something_small_that_comes_near_counts_too(tmp_path):
+    color, depth = card_at(3, 4)
+    near = depth.copy()
+    near[10:16, 20:32] = 0.5
+    assert spreads(tmp_path, [(color, depth), (color, near)])[1] < 20
+
+
+def test_the_range_follows_a_dissolve_but_not_a_tremble(tmp_path):
+    (old, far), (new, near) = card_at(1.5, 3), card_at(3.5, 4, 1)
+    shares = np.clip(np.arange(80) / 20, 0, 1)
+    shots = [((old + s * (new - old * 1.0)).astype(np.uint8), np.float32(far + s * (near - far))) for s in shares]
+    found = spreads(tmp_path, shots)
+    assert found.max() < 20 and found[-1] > 7 and np.abs(np.diff(found)).max() < 1.5
+    assert np.ptp(baselines(tmp_path, [card_at(2 + 0.1 * np.sin(n), 6) for n in range(40)])) == 0
+
+
+@pytest.mark.parametrize("light", [(1, 70), (1.7, 0), (0.3, 0), (0, 255), (0, 0)])
+def test_a_flash_is_no_cut(tmp_path, light):
+    shots = nearing(10, stop=2)
+    flashed = [lit(shot, *light) if index == 6 else shot for index, shot in enumerate(shots)]
+    assert np.allclose(spreads(tmp_path, flashed)[7:], spreads(tmp_path, shots)[7:], atol=1.5)
+
+
+def test_a_fade_through_black_begins_a_shot(tmp_path):
+    gains = np.linspace(1, 0, 30)
+    shots = [lit(card_at(1, 6), gain) for gain in gains] + [lit(card_at(3, 4, 1), gain) for gain in gains[::-1]]
+    assert np.allclose(spreads(tmp_path, shots)[31:], 10)
+
+
+def test_a_range_that_eases_is_the_same_from_wherever_it_is_reached(tmp_path, monkeypatch):
+    shots = nearing(20, seed=1) + nearing(90)
+    shots[60:63] = [lit(shot, 0, 255) for shot in shots[60:63]]
+    job = parse_job(clip_job(tmp_path, shots, targets=stereo(convergence="auto")), tmp_path)
+    with Plan(job) as plan:
+        in_order = [plan.targets(index) for index in range(len(shots))]
+    monkeypatch.setattr("viewsynth.scene.shots._MOST_STRETCHES", 8)
+    with Plan(job) as plan:
+        for index in 94, 61, 63, 109, 20, 19:
+            assert plan.targets(index) == in_order[index]
+    options = {"encoding": "metric", "preset": "fast", "frames": range(64, 66)}
+    assert np.array_equal(list(viewsynth.render(iter(shots), **options)), viewsynth.render(shots, **options))
 
 
 @pytest.mark.parametrize("chain", ["fast", "default"])

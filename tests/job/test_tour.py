@@ -76,7 +76,7 @@ def test_the_eyes_of_a_stereo_tour_stand_either_side_of_it():
 
 
 def test_a_tour_needs_cameras_that_stand_apart():
-    with pytest.raises(InputError, match="all stand in one .* Give scene, or sweep='orbit'"):
+    with pytest.raises(InputError, match=r"all stand in one .* Give scene, or sweep='orbit'"):
         viewsynth.render(np.zeros((8, 8, 3), np.uint8), np.eye(8, dtype=np.uint8), sweep="tour")
     with pytest.raises(InputError, match="scene finds its own pictures and depth, so color has no meaning"):
         viewsynth.render("photo.png", scene="photos")

@@ -91,7 +91,7 @@ def _unzipped(color: Any, depth: Any) -> tuple[Any, Any]:
     """Colour and depth apart, where they came in pairs."""
 
     def is_pair(item: Any) -> bool:
-        return isinstance(item, tuple | list) and len(item) == 2 and np.ndim(item[0]) >= 2
+        return isinstance(item, tuple | list) and len(item) == 2 and not is_pair(item[0]) and np.ndim(item[0]) >= 2
 
     if depth is not None or not holds_frames(color) or hasattr(color, "shape") or not isinstance(color, Iterable):
         return color, depth
@@ -170,7 +170,9 @@ def _words(flag: click.Option, value: Any) -> list[str]:
         value = [f"{key}={item}" for key, item in value.items()]
     if not isinstance(value, list | tuple):
         return [f"{spelling}={value}"]
-    items = value if flag.multiple else ["x".join(map(str, value))]  # a size, or a quilt's columns and rows
+    items = (
+        value if flag.multiple else [("," if flag.name == "flat" else "x").join(map(str, value))]
+    )  # a region or a size
     return [f"{spelling}={item}" for item in items]
 
 

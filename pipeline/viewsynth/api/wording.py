@@ -49,6 +49,10 @@ class FlagWording(Wording):
     def place(self, keys: list[str | int], text: str) -> str:
         """The innermost key that has a flag, unless the fault is between several."""
         names = [key for key in keys if isinstance(key, str)]
+        if names[:2] == ["flat", "depth"]:
+            return self._option("--flat-depth", None)
+        if names[:1] == ["flat"]:
+            return self._option("--flat", None)
         if names[:2] == ["cameras", "file"]:
             return self._option("--scene", None) if len(names) == 2 else ""
         part = next((name for name in names if name in ("color", "depth")), "")

@@ -30,8 +30,9 @@ _HEADINGS = (
     ),
     Heading(
         "How it looks",
-        "divergence convergence eyes swap-eyes size period preset",
-        ("--divergence 3 --convergence auto --preset best",),
+        "divergence convergence shot-range foreground flat flat-depth borders eyes swap-eyes size crop fit period "
+        "preset",
+        ("--divergence 3 --convergence auto --preset best", "--shot-range --foreground 1 --flat 0,80,100,100"),
     ),
     Heading(
         "What to write",

@@ -1,6 +1,6 @@
-"""The steps that the engine puts round a job's chain. Unlike a job's own, they have no `where`."""
+"""The steps that the engine adds to a job's chain. Unlike a job's own, they have no `where`."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 from ..job import Job, Step
 from ..job.model import CameraPath, Parallax
@@ -8,20 +8,32 @@ from ..job.rig.cameras import assumed_camera
 from ..media.read.inputs import Input
 from ..scene.black_bars import HideBars, RestoreBars
 from ..scene.depth_range import FilmDepth, SteadyRange
+from ..scene.staging import Flatten, Foreground
+from .chain import depth_steps, renders
 
 
-def own_steps(job: Job, inputs: Mapping[str, Input]) -> tuple[list[Step], list[Step]]:
-    """Those before the chain, and those after it."""
+def with_own_steps(job: Job, inputs: Mapping[str, Input], chain: Sequence[Step]) -> tuple[list[Step], list[Step]]:
+    """All the steps; and the first of them, as far as it takes to know the range of the depth."""
     before, after = [], []
     if job.is_film and job.writes_depth:
         after.append(Step("relative depth", FilmDepth(), ""))
     if may_have_bars(job, inputs):
         measured = frozenset(name for name, source in inputs.items() if source.unscaled or not source.depth_range)
         before.append(Step("hide black bars", HideBars(measured=measured), ""))
-        after.append(Step("restore black bars", RestoreBars(), ""))
+        crops = {name: getattr(target.spec, "crop", None) for target in job.targets for name in target.names}
+        crops = {name: crop for name, crop in crops.items() if crop is not None}
+        after.append(Step("restore black bars", RestoreBars(crops=crops), ""))
     if unscaled := {name: s.depth_range for name, s in inputs.items() if s.unscaled and s.depth_range}:
         before.append(Step("depth range", SteadyRange(ranges=unscaled), ""))
-    return before, after
+    if any(source.depth_size is None for source in inputs.values()):
+        finding = len(depth_steps(chain))
+        before, chain = [*before, *chain[:finding]], chain[finding:]
+    if job.foreground:
+        before.append(Step("foreground", Foreground(strength=job.foreground), ""))
+    if job.flat:  # after all that would blur its edges
+        at = next((n for n, step in enumerate(chain) if step.name.startswith("layer.") or renders(step)), len(chain))
+        chain = [*chain[:at], Step("flat", Flatten(region=job.flat.region, depth=job.flat.depth), ""), *chain[at:]]
+    return [*before, *chain, *after], before
 
 
 def may_have_bars(job: Job, inputs: Mapping[str, Input]) -> bool:

@@ -14,12 +14,14 @@ from ..errors import InputError, setting
 from ..frame import Frame
 from ..job import Job, Rig, SourceFacts, Step
 from ..job.document import located
+from ..job.model import Parallax
 from ..job.rig.shot import Extent
 from ..limits import ENDLESS
 from ..media.read.clip import Clip
 from ..media.read.eyes import as_eyes, whole_frames
 from ..media.read.formats.pipe import opened_pipes
 from ..media.read.inputs import Input
+from ..media.read.keys import InputSpec
 from ..media.read.timing.in_sync import check_in_sync
 from ..media.write.outputs import Delivery, Outputs
 from ..notes import Notes
@@ -27,8 +29,9 @@ from ..scene.black_bars import find_bars, is_black
 from ..scene.cuts import Thumbnails
 from ..scene.depth_range import RELATIVE_RANGE
 from ..scene.shots import Shots
-from .chain import depth_steps, fitted_chain, no_depth, renders
-from .own_steps import may_have_bars, own_steps
+from ..scene.staging import FloatingWindow
+from .chain import fitted_chain, no_depth, renders
+from .own_steps import may_have_bars, with_own_steps
 from .steps import run_steps
 
 _VIEW_DATA = ("color", "depth", "holes")
@@ -53,6 +56,7 @@ class Plan:
             if job.is_film:
                 self.inputs = as_eyes(job.inputs, *self.inputs.values())
             self.lead = next(iter(self.inputs.values()))  # gives the timestamps and the sound
+            self._flat_mask = _flat_mask(job, self.lead, opened)
             self._input_facts = {name: _facts(source) for name, source in self.inputs.items()}
             self._arrange(job)
             self._opened = opened.pop_all()
@@ -65,18 +69,19 @@ class Plan:
 
     def _arrange(self, job: Job) -> None:
         """All that follows from the job, once its inputs are open."""
-        before, after = own_steps(job, self.inputs)
-        self.job, self.steps = job, [*before, *fitted_chain(job, self.inputs), *after]
+        self.job = job
+        self.steps, deepening = with_own_steps(job, self.inputs, fitted_chain(job, self.inputs))
         self.wanted_maps = [output.data for output in job.outputs if output.data not in _VIEW_DATA]
         self.stage_files = [file for step in self.steps for file in _required_files(step)]
-        lacks_depth = any(source.depth_size is None for source in self.inputs.values())
-        self.shots = self._measuring_shots((lacks_depth and depth_steps(self.steps)) or before)
+        self.shots = self._measuring_shots(deepening)
         self._first_shot, self.follows_shots = cache(partial(self.shots.at, 0)), cache(self._follows_shots)
         self.facts = {
             name: replace(facts, depth_range=partial(self._first_range, name))
             for name, facts in self._input_facts.items()
         }
         self.rig = Rig(job, self.facts)
+        if strips := self.rig.windows():
+            self.steps.append(Step("floating window", FloatingWindow(strips=strips), ""))
         self.fitted_steps = cache(self._fitted_steps)
 
     def _fitted_steps(self) -> list[Step]:
@@ -89,15 +94,17 @@ class Plan:
         return steps
 
     def _measuring_shots(self, steps: Sequence[Step]) -> Shots:
-        key = tuple(repr(step.stage) for step in steps)
+        specs = [target.spec for target in self.job.targets if isinstance(target.spec, Parallax)]
+        eases, stretch = any(spec.baseline is None for spec in specs), self.job.shot_range
+        key = eases, stretch, *(repr(step.stage) for step in steps)
         if key not in self._shots:
             sources = Rig(replace(self.job, targets=[], output_frames=None), self._input_facts)
-            self._shots[key] = Shots(self.inputs, partial(_roughly, steps), sources)
+            self._shots[key] = Shots(self.inputs, partial(_roughly, steps), sources, eases, stretch)
         return self._shots[key]
 
     def _first_range(self, name: str, *_: Camera | None) -> tuple[float, float]:
         """An input's inverse depths: those declared, or else those of the first frame."""
-        return self.inputs[name].depth_range or self._first_shot().get(name, Extent(0, 1))[:2]
+        return self.inputs[name].depth_range or self._first_shot().get(name, Extent(0, 1)).at_opening()[:2]
 
     def _follows_shots(self) -> bool:
         """Whether anything depends on the shot. Most jobs have one depth range throughout, and need no search."""
@@ -106,7 +113,11 @@ class Plan:
             return True
         if (self.job.is_film and self.job.writes_depth) or self._rgbd_range_varies():
             return True
-        return any(self._range_varies(name) for _, name in placed)
+        if self.job.shot_range and placed:
+            return True
+        return any(
+            self._range_varies(name) for name in ([self.lead.name] if self.job.flat else [name for _, name in placed])
+        )
 
     def _rgbd_range_varies(self) -> bool:
         is_measured = self.lead.depth_range is None and self.lead.frames > 1 and not self.job.is_film
@@ -133,10 +144,13 @@ class Plan:
     def aimed(self, frame: Frame, look: Thumbnails) -> Frame:
         """A frame that has just been read, with the targets of its shot."""
         shot = self.shots.follow(self.rig.input_index(frame.index), frame, look)
-        name = self.lead.name
-        notes = frame._notes
-        if self.job.is_film or (self._rgbd_range_varies() and not shot[name].fits(*self._first_range(name))):
-            notes = notes._replace(shot_range=self.rig.depth_range(name, shot[name]))
+        name, notes = self.lead.name, frame._notes
+        if extent := shot.get(name):
+            opening = extent.at_opening()  # levels that are written keep their meaning through a shot
+            if self.job.is_film or (self._rgbd_range_varies() and not opening.fits(*self._first_range(name))):
+                notes = notes._replace(shot_range=self.rig.depth_range(name, opening))
+            if self.job.flat:
+                notes = notes._replace(eased_range=self.rig.depth_range(name, extent))
         return frame.replace(targets=self.rig.targets(frame.index, shot), _notes=notes)
 
     def __enter__(self) -> Self:
@@ -161,7 +175,8 @@ class Plan:
     @property
     def files(self) -> list[Path]:
         """All that the job reads."""
-        return [*self.job.files, *self.stage_files, *(file for source in self.inputs.values() for file in source.files)]
+        sources = filter(None, [*self.inputs.values(), self._flat_mask])
+        return [*self.job.files, *self.stage_files, *(file for source in sources for file in source.files)]
 
     @property
     def streams(self) -> list[Clip]:
@@ -198,7 +213,13 @@ class Plan:
             maps={name: {} for name in (*self.wanted_maps, *maps)},
             _notes=Notes(is_still=self.rig.input_frames == 1),
         )
-        return lambda: empty.replace(views=tuple(finish() for finish in pending))
+        mask = self._flat_mask and self._flat_mask.fetch(min(at, self._flat_mask.frames - 1), cameras[self.lead.name])
+
+        def finished() -> Frame:
+            notes = empty._notes._replace(flat_mask=mask().color) if mask else empty._notes
+            return empty.replace(views=tuple(finish() for finish in pending), _notes=notes)
+
+        return finished
 
     def outputs(self, frames: range, threads: int) -> Outputs:
         """The job's outputs, checked against what the chain will give. Nothing is created yet."""
@@ -244,6 +265,23 @@ class Plan:
                 for name, source in self.inputs.items():
                     if source.depth_size is None and "depth" not in given:
                         raise InputError(no_depth(f"{where} asks for", name))
+
+
+def _flat_mask(job: Job, lead: Input, opened: ExitStack) -> Input | None:
+    if job.flat and len(job.inputs) > 1:
+        raise InputError(f"{setting('flat')} is for one picture and its depth, and here are several views. Remove it.")
+    if not (job.flat and job.flat.mask):
+        return None
+    if str(job.flat.mask) == "-":
+        raise InputError(f"{setting('flat')}: its mask cannot come from a pipe. Give a file.")
+    mask = Input("the flat mask", InputSpec.model_validate({"color": job.flat.mask}))
+    opened.callback(mask.close)
+    if 1 < mask.frames < lead.frames < ENDLESS:
+        raise InputError(
+            f"the flat mask ({job.flat.mask.name}) has {mask.frames} frames, and the colour {lead.frames}. Give one "
+            "picture, or one for each frame."
+        )
+    return mask
 
 
 def _roughly(steps: Sequence[Step], frame: Frame) -> Frame:

@@ -64,8 +64,10 @@ def job_yaml(job: Job, folder: Path | None = None) -> str:
     document = {"version": 1} | job.document
     for key in {"depth_model", "chain", "parameters"} & document.keys():
         document[key] = with_moved_parameters(document[key])
-    for key in {"cameras", "inputs", "outputs"} & document.keys():
-        document[key] = with_moved_paths(document[key], key == "outputs")
+    for key in {"cameras", "inputs", "outputs", "flat"} & document.keys():
+        document[key] = with_moved_paths(
+            document[key], key == "outputs" or (isinstance(document[key], str) and key == "flat")
+        )
     if "chain" in document:
         document["chain"] = with_moved_files(document["chain"])
     return yaml.dump(document, Dumper=_Dumper, sort_keys=False, default_flow_style=None, allow_unicode=True, width=120)

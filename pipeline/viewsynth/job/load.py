@@ -15,7 +15,7 @@ from .chain import Step, check_version, load_chain
 from .document import NO_FILE, Document, plain
 from .film import from_between_the_eyes, of_the_left_eye, split_into_eyes
 from .inputs import load_inputs
-from .model import JobSpec, Stereo
+from .model import Flat, JobSpec, Stereo
 from .objects import with_objects_as_keys
 from .overrides import apply_override
 from .rig.cameras import CameraPlan, Cameras
@@ -40,6 +40,9 @@ class Job:
     output_frames: int | None
     rate: Fraction | None
     black_bars: bool
+    shot_range: bool
+    foreground: float
+    flat: Flat | None
     files: list[Path]  # the job, camera, pose and chain files that were read
     notices: list[str]
 
@@ -117,6 +120,9 @@ def _job(
         output_frames=spec.output_frames,
         rate=spec.rate,
         black_bars=spec.black_bars,
+        shot_range=spec.shot_range,
+        foreground=spec.foreground,
+        flat=spec.flat,
         files=list(dict.fromkeys([*files, *cameras.files, *chain_files])),
         notices=[*notices, *cameras.scene.notices],
     )

@@ -14,6 +14,7 @@ MAX_FRAMES = 10**8
 
 # What a bare value after a generator's name stands for. After the others it is the camera.
 SHORTHANDS = {"between": "cameras", "sweep": "motion", "path": "keys"}
+_CROPS = {"left": 0.0, "top": 0.0, "center": 0.5, "centre": 0.5, "right": 1.0, "bottom": 1.0}
 
 
 def _short_for(model: Any, key: str, short: Any) -> BeforeValidator:
@@ -38,6 +39,22 @@ def _convergence(value: Any) -> Any:
     raise ValueError("give auto, or a number from -1 to 2, where 0 is the farthest depth and 1 the nearest")
 
 
+def _crop(value: Any) -> Any:
+    with suppress(TypeError, ValueError):
+        if 0 <= (share := float(_CROPS.get(str(value).lower(), value))) <= 1:
+            return share
+    raise ValueError("give left, center, right, top or bottom, or a number from 0 to 1")
+
+
+def _flat(value: Any) -> Any:
+    return (
+        {"region": value} if isinstance(value, list | tuple) else {"mask": value} if isinstance(value, str) else value
+    )
+
+
+Crop = Annotated[float, BeforeValidator(_crop, json_schema_input_type=float | str)]
+Percent = Annotated[float, Field(ge=0, le=100)]
+Region = tuple[Percent, Percent, Percent, Percent]
 Convergence = Annotated[Annotated[float, Field(ge=-1, le=2)] | Literal["auto"], BeforeValidator(_convergence)]
 Name = Annotated[str, BeforeValidator(_numbers_as_text, json_schema_input_type=str | int)]
 Coordinate = Annotated[float, Field(gt=-1e12, lt=1e12)]
@@ -240,11 +257,27 @@ class Parallax(Generator):
     distance: Annotated[Far, Field(gt=1e-9)] | None = Field(
         None, description="The convergence as a distance, in scene units. inf keeps the views parallel."
     )
+    borders: Literal["invent", "zoom", "window"] = Field(
+        "invent",
+        description="Where a view looks past the source's frame: invent what is there, zoom in until it is out of "
+        "sight, or hide it behind a floating window.",
+    )
+    crop: Crop | None = Field(
+        None,
+        description="What a size of another shape keeps: left, center, right, top or bottom, or a number from 0, the "
+        "left or top, to 1.",
+    )
+    fit: bool = Field(False, description="Crop nothing: the views are the largest of the camera's shape within size.")
 
     @model_validator(mode="after")
     def _check(self) -> Self:
         _at_most_one(self, "divergence", "baseline")
         _at_most_one(self, "convergence", "distance")
+        if self.fit and self.crop is not None:
+            raise InputError(f"{setting('--fit')} and {setting('--crop')} contradict each other. Remove one")
+        if (self.fit or self.crop is not None) and not self.size:
+            needless = setting("--fit" if self.fit else "--crop")
+            raise InputError(f"without {setting('--size')} nothing is cropped. Give it, or remove {needless}")
         return self
 
 
@@ -290,7 +323,9 @@ class Sweep(Parallax):
     )
 
     @model_validator(mode="after")
-    def _check_tour(self) -> Self:
+    def _check_motion(self) -> Self:
+        if self.borders == "window":
+            raise InputError(f"a floating window is for stereo and quilts. Give {setting('--borders', 'zoom')}")
         for key in "divergence", "baseline", "convergence", "distance":
             if self.is_tour and getattr(self, key) is not None:
                 raise InputError(
@@ -346,6 +381,22 @@ class Target(Spec):
     path: Annotated[CameraPath | None, _short_for(CameraPath, SHORTHANDS["path"], list[Key])] = None
 
 
+class Flat(Spec):
+    """A part of the picture, such as burnt-in subtitles, that stays flat at one depth."""
+
+    region: Region | None = Field(None, description="Its left, top, right and bottom, in percent of the frame.")
+    mask: JobPath | None = Field(None, description="A picture or a clip that is white where the part is.")
+    depth: float = Field(1.0, ge=0, le=2, description="As for convergence: 0 is the farthest thing, and 1 the nearest.")
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if not (self.region or self.mask):
+            raise ValueError("give a region or a mask")
+        if self.region and not (self.region[0] < self.region[2] and self.region[1] < self.region[3]):
+            raise ValueError("the region is empty. Give its left, top, right and bottom in percent, as in 0,80,100,100")
+        return self
+
+
 class ChainSpec(Spec):
     """A preset or a chain file. Its steps, like a job's other parts, are checked one by one."""
 
@@ -374,6 +425,19 @@ class JobSpec(ChainSpec):
         True,
         description="Whether to detect black bars (letterboxing), keep them out of the depth range and leave them "
         "black. This applies to stereo, rows, sweeps and RGBD.",
+    )
+    shot_range: bool = Field(
+        False,
+        description="Whether divergence spans the levels of an estimator's depth that each shot uses, and not all.",
+    )
+    foreground: float = Field(
+        0.0,
+        ge=-3,
+        le=3,
+        description="Above 0, near things get more of an estimator's depth, and far things less; below 0, the reverse.",
+    )
+    flat: Annotated[Flat | None, BeforeValidator(_flat, json_schema_input_type=Flat | Region | str | None)] = Field(
+        None, description="A region or a mask that stays flat at one depth, as subtitles should."
     )
     length: Literal["equal", "shortest"] = Field(
         "equal", description="Whether clips must be equally long, or all stop with the shortest."

@@ -19,10 +19,13 @@ from ..stage import TrustedStage
 
 # In 8-bit levels above black.
 _LIGHTEST_BAR = 20  # limited-range black that was taken for full range is 16
+_DARKEST_WHITE = 210  # limited-range white is 219
 _RIPPLE = 4  # of the mean of a line of a bar, from a codec's ringing
 _LIT = 12  # of a pixel of the picture, above its bar
 _USUAL_LIGHT = 48  # of the lightest line; in a dimmer frame the two above shrink
 _SAMPLES = 128  # along a line
+_MARGIN = 0.04  # of a line, at each end: subtitles keep out of it
+_MOST_LETTERED = 0.6  # of a bar
 _FRINGE = 2  # pixels of the picture that scaling or a codec may have darkened
 _BLUR_OF_DEPTH = 0.012  # of the frame's side: how far an estimator's depth of a bar reaches into the picture
 
@@ -46,15 +49,16 @@ class HideBars(TrustedStage):
         if bars is None:
             return frame
         bars = replace(bars, depths={v.name: robust_range(v.depth) for v in frame.views if v.depth is not None})
-        views = tuple(self._hidden(view, bars) for view in frame.views)
+        views = tuple(self._hidden(view, bars, frame._notes.is_rough) for view in frame.views)
         return frame.replace(views=views, _notes=frame._notes._replace(bars=bars))
 
-    def _hidden(self, view: View, bars: Bars) -> View:
-        planes = []
-        for plane in view.color.planes:
-            planes.append(_continued(plane, bars.area(plane.shape, (_FRINGE, _FRINGE))))
-            bars.inside(planes[-1])[:] = bars.inside(plane)
-        view = view.replace(color=Picture(tuple(planes), view.color.format))
+    def _hidden(self, view: View, bars: Bars, is_rough: bool) -> View:
+        if view.depth is None or not is_rough:  # or else nothing will look at the colour
+            planes = []
+            for plane in view.color.planes:
+                planes.append(_continued(plane, bars.area(plane.shape, (_FRINGE, _FRINGE))))
+                bars.inside(planes[-1])[:] = bars.inside(plane)
+            view = view.replace(color=Picture(tuple(planes), view.color.format))
         if view.depth is None:
             return view
         rows, columns = (1 + side * _BLUR_OF_DEPTH * view.relative_depth for side in view.depth.shape)
@@ -66,12 +70,15 @@ class HideBars(TrustedStage):
 class RestoreBars(TrustedStage):
     """Puts the bars back on every view, at the far end of its depth."""
 
+    crops: dict[str, float]  # of the views that are not cropped about the middle
+
     def process(self, frame: Frame) -> Frame:
         bars = frame._notes.bars
         if bars is None:
             return frame
-        fitted = cache(lambda size: _reframed(bars, size))
-        return frame.replace(views=tuple(_restored(view, fitted(view.color.size)) for view in frame.views))
+        fitted = cache(lambda size, crop: _reframed(bars, size, crop))
+        views = (_restored(view, fitted(view.color.size, self.crops.get(view.name, 0.5))) for view in frame.views)
+        return frame.replace(views=tuple(views))
 
 
 def _continued(plane: np.ndarray, area: tuple[slice, slice]) -> np.ndarray:
@@ -80,13 +87,13 @@ def _continued(plane: np.ndarray, area: tuple[slice, slice]) -> np.ndarray:
     return cv2.copyMakeBorder(np.ascontiguousarray(plane[area]), *borders, cv2.BORDER_REPLICATE)
 
 
-def _reframed(bars: Bars, size: tuple[int, int]) -> Bars:
-    """Scaled to fill another size, and cropped about the middle, as a target's camera is."""
+def _reframed(bars: Bars, size: tuple[int, int], crop: float) -> Bars:
+    """Scaled to fill another size, and cropped, as a target's camera is."""
     if size == bars.picture.size:
         return bars
     zoom = max(new / old for new, old in zip(size, bars.picture.size, strict=True))
     width, height = (max(round(old * zoom), new) for new, old in zip(size, bars.picture.size, strict=True))
-    left, top = (width - size[0]) // 2, (height - size[1]) // 2
+    left, top = int((width - size[0]) * crop), int((height - size[1]) * crop)
     samples = resized(bars.picture, (width, height)).to_array()[top : top + size[1], left : left + size[0]]
     rows, columns = (
         (max(area.start - start, 0), min(area.stop - start, side))
@@ -119,6 +126,17 @@ def is_black(picture: Picture) -> bool:
     return bool(_lightness(picture, np.s_[::step, ::step]).max() <= _LIGHTEST_BAR)
 
 
+def is_blank(picture: Picture) -> bool:
+    """Whether it is all black, or all white between any bars."""
+    step = max(1, min(picture.size) // 32)
+    samples = _lightness(picture, np.s_[::step, ::step])
+    if samples.max() <= _LIGHTEST_BAR:
+        return bool(np.ptp(samples) <= _RIPPLE)
+    rows, columns = (side // 4 for side in samples.shape)
+    middle = samples[rows : -rows or None, columns : -columns or None]
+    return bool(middle.min() >= _DARKEST_WHITE and np.ptp(middle) <= _RIPPLE)
+
+
 def find_bars(picture: Picture) -> Bars | None:
     """Bars come in opposite pairs, and meet the picture in a straight line. A dark scene does not."""
     (width, height), across, down = picture.size, *(max(1, side // _SAMPLES) for side in picture.size)
@@ -130,7 +148,7 @@ def find_bars(picture: Picture) -> Bars | None:
     else:
         rows = _picture_span(_lightness(picture, np.s_[:, ::across]))
     columns = _picture_span(_lightness(picture, np.s_[rows[0] : rows[1] : down, :]).T)
-    if rows == (0, height) != columns and columns != (0, width):  # wide side bars may have hidden the other pair
+    if columns != (0, width):  # side bars may have hidden the other pair, or its ends
         rows = _picture_span(_lightness(picture, np.s_[:, columns[0] : columns[1] : across]))
     shares = (rows[1] - rows[0]) / height, (columns[1] - columns[0]) / width
     # Something small with black all round it is a thing in the scene.
@@ -147,6 +165,30 @@ def _lightness(picture: Picture, part: tuple[slice, slice]) -> np.ndarray:
 
 
 def _picture_span(lines: np.ndarray) -> Span:
+    span, count = _between_plain_bars(lines), len(lines)
+    if (bar := _lettered_bar(lines)) > min(span[0], count - span[1]) + _FRINGE:
+        return bar, count - bar
+    return span
+
+
+def _lettered_bar(lines: np.ndarray) -> int:
+    """The lines in each of two equal bars that hold bold lettering, or 0. It leaves the ends of every line black."""
+    reach = max(1, round(lines.shape[1] * _MARGIN))
+    ends = np.hstack([lines[:, :reach], lines[:, -reach:]]).mean(1)
+    level = max(ends[0], ends[-1])
+    is_bar, lit = ends <= level + _RIPPLE, (lines > level + _LIT).mean(1)
+    first, last = int(is_bar.argmin()), int(is_bar[::-1].argmin())
+    bar = min(first, last)
+    if level > _LIGHTEST_BAR or not _FRINGE < bar < len(lines) / 3:
+        return 0
+    sides, least_step = (lit, lit[::-1]), 0.25 if abs(first - last) <= _FRINGE else 0.5
+    has_edge = any(side[bar + _FRINGE] - side[bar - _FRINGE] >= least_step for side in sides)
+    # A thing that runs off a black background reaches the frame's edge, and lettering does not.
+    is_lettering = all(side[0] < 0.02 and side[:bar].mean() < _MOST_LETTERED for side in sides)
+    return bar if has_edge and is_lettering else 0
+
+
+def _between_plain_bars(lines: np.ndarray) -> Span:
     means, count = lines.mean(1), len(lines)
     level = max(means[0], means[-1])
     dimmed = float(np.clip((means.max() - level) / _USUAL_LIGHT, 0.1, 1))  # as in a fade, or at night

@@ -11,6 +11,7 @@ _BLOCK = 8
 _SEARCH = 6  # thumbnail pixels: an eighth of the frame's width, which is a whip pan
 _LEAST_CHANGE = 5.0  # 8-bit levels; less than this is noise or flicker
 _SHARE_OF_CONTRAST = 0.3
+_MOST_DRIFT = 15.0  # 8-bit levels, in one frame of a dissolve
 
 Thumbnails = tuple[np.ndarray, ...]
 
@@ -32,9 +33,25 @@ def is_cut(before: Thumbnails, after: Thumbnails) -> bool:
     return any(_differs(old, new) for old, new in zip(before, after, strict=True))
 
 
-def _differs(old: np.ndarray, new: np.ndarray) -> bool:
+def is_relit(before: Thumbnails, after: Thumbnails) -> bool:
+    """Whether the frames differ only in their light, as at a flash or in a dissolve."""
+    return all(_is_relit(old, new) or not _differs(old, new) for old, new in zip(before, after, strict=True))
+
+
+def _is_relit(old: np.ndarray, new: np.ndarray) -> bool:
+    darker, lighter = sorted((old, new), key=lambda picture: picture[..., 0].mean())
+    change = (lighter - darker).mean((0, 1))
+    if change[0] < _LEAST_CHANGE and np.abs(change).max() > _MOST_DRIFT:  # another colour, and no lighter
+        return False
+    # The darker takes the lighter's levels, rank for rank, and so burns out where that does.
+    ranks = darker.reshape(-1, darker.shape[2]).argsort(0, kind="stable").argsort(0)
+    relit = np.take_along_axis(np.sort(lighter.reshape(ranks.shape), 0), ranks, 0).reshape(darker.shape)
+    return not _differs(relit, lighter, _LEAST_CHANGE / 3)
+
+
+def _differs(old: np.ndarray, new: np.ndarray, least: float = _LEAST_CHANGE) -> bool:
     contrast = min(np.abs(picture - picture.mean((0, 1))).mean((0, 1)).max() for picture in (old, new))
-    limit = max(_LEAST_CHANGE, _SHARE_OF_CONTRAST * contrast)
+    limit = max(least, _SHARE_OF_CONTRAST * contrast)
     best = _block_errors(old, new)
     if np.median(best) <= limit:
         return False

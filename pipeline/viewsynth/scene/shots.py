@@ -1,7 +1,7 @@
-"""The depth range of each shot, which sets the strength of stereo, rows and sweeps.
+"""The depth range at each frame, which sets the strength of stereo, rows and sweeps.
 
-A shot is measured once, on its first frame that shows something, taken alone. So the answer needs no later frame,
-which suits a pipe, and a run that begins in mid-shot finds the same answer by looking back to the cut.
+It is measured afresh at a cut, and eased from there. So the answer needs no later frame, which suits a pipe, and a run
+that begins in mid-shot finds the same answer by going back to the cut.
 """
 
 from bisect import bisect_right, insort
@@ -10,97 +10,157 @@ from dataclasses import dataclass, field
 from itertools import pairwise
 from typing import NamedTuple
 
-import cv2
 import numpy as np
 
-from ..frame import Frame, View
+from ..frame import Frame
 from ..job import Rig
-from ..job.rig.shot import Extent, Shot
+from ..job.rig.shot import Shot
 from ..media.read.inputs import Input
-from .black_bars import is_black, range_left_over
-from .cuts import Thumbnails, is_cut, thumbnails
+from .black_bars import is_black, is_blank
+from .cuts import Thumbnails, is_cut, is_relit, thumbnails
 from .depth_range import has_relief
+from .easing import Easing, Sighting
+from .sighting import on_grid, sampled, sighting
 
 _LOOK_BACK = 32, 512  # frames searched for a cut at first, and at most at once
-_GRID = 64  # a side of the grid on which the subject is looked for
 _DEPTH_JUMP = 3.0  # times by which the median distance changes at a cut between two shots that look alike
+_COSTLY_STEP = 6  # frames from one look to the next, where depth has to be matched or estimated for it
+_MOST_STRETCHES = 2048  # that are remembered; any other can be found again
 
 
 class _Look(NamedTuple):
-    """What tells whether a frame begins a shot."""
+    """What tells whether a frame begins a shot. A blank frame has none, so that a flash or a fade is seen across."""
 
+    number: int
     pictures: Thumbnails
+    is_dark: bool
+    depths: list[np.ndarray]  # of the views that come with depth
     nearness: list[float]  # the median inverse depth of each view that comes with distances; NaN if it has none
 
     @classmethod
-    def of(cls, frame: Frame, pictures: Thumbnails) -> "_Look":
-        grids = [_on_grid(view.depth) for view in frame.views if view.depth is not None and not view.relative_depth]
-        return cls(pictures, [float(np.median(grid[grid > 0])) if (grid > 0).any() else np.nan for grid in grids])
+    def of(cls, number: int, frame: Frame, pictures: Thumbnails = ()) -> "_Look | None":
+        if all(is_blank(view.color) for view in frame.views):
+            return None
+        grids = {view: on_grid(view.depth) for view in frame.views if view.depth is not None}
+        known = [grid[grid > 0] for view, grid in grids.items() if not view.relative_depth]
+        nearness = [float(np.median(depths)) if depths.size else np.nan for depths in known]
+        is_dark = all(is_black(view.color) for view in frame.views)
+        return cls(number, pictures or thumbnails(frame), is_dark, list(grids.values()), nearness)
 
     def is_cut_to(self, after: "_Look") -> bool:
         jumps = (abs(np.log(new / old)) for old, new in zip(self.nearness, after.nearness, strict=True))
-        return any(jump > np.log(_DEPTH_JUMP) for jump in jumps) or is_cut(self.pictures, after.pictures)
+        if any(jump > np.log(_DEPTH_JUMP) for jump in jumps):
+            return True
+        is_through_black = after.number > self.number + 1 and (self.is_dark or after.is_dark)
+        looks_new = is_through_black or (
+            is_cut(self.pictures, after.pictures) and not is_relit(self.pictures, after.pictures)
+        )
+        return looks_new and not (self.depths and all(map(_is_same_scene, self.depths, after.depths)))
+
+
+def _is_same_scene(old: np.ndarray, new: np.ndarray) -> bool:
+    known = np.isfinite(old + new)
+    if not known.any():
+        return False
+    ends = np.percentile([old[known], new[known]], [0.5, 99.5], axis=1)
+    span = (ends[1] - ends[0]).min()
+    return bool(np.abs(old - new)[known].mean() < 0.05 * span and np.ptp(ends, axis=1).max() < 0.25 * span)
 
 
 @dataclass(order=True)
 class Stretch:
-    """Input frames, `last` included, that are known to share a measurement."""
+    """Input frames, `last` included, that are known to share a range."""
 
     first: int
     last: int
     shot: Shot = field(compare=False)
-    is_settled: bool  # or else the frame was black or flat, and the next is measured afresh
+    # All that the frame after the last needs. With no easing, the shot has been black or flat so far.
+    easing: Mapping[str, Easing] | None = field(compare=False)
+    last_shown: int | None = field(compare=False)  # the last frame that was not blank
 
 
 class Shots:
-    """Frames are numbered as in the inputs. `deepen` takes a frame as far as its depth. For one thread at a time."""
+    """Frames are numbered as in the inputs. `deepen` takes a frame as far as its depth. For one thread at a time.
 
-    def __init__(self, inputs: Mapping[str, Input], deepen: Callable[[Frame], Frame], sources: Rig) -> None:
+    Without `eases`, only the opening of each shot is measured.
+    """
+
+    def __init__(
+        self, inputs: Mapping[str, Input], deepen: Callable[[Frame], Frame], sources: Rig, eases: bool, stretch: bool
+    ) -> None:
         self._inputs, self._deepen, self._sources = inputs, deepen, sources
+        self._eases, self._stretch = eases, stretch
         footages = [footage for each in inputs.values() for footage in (each.color, each.depth) if footage]
         self._is_stream = any(footage.clip.is_stream for footage in footages)
+        self._has_depth = all(each.depth_size for each in inputs.values())
         self.stretches: list[Stretch] = []
         self.relative: set[str] = set()  # the inputs that were found to have relative depth
-        self._previous: tuple[int, _Look] | None = None
+        self._last_look: _Look | None = None
 
     def at(self, index: int) -> Shot:
         """The shot of any frame. A stream is read up to it; files are searched backwards for the cut."""
-        before = self._reaching(index)
-        if before and before.last >= index:
-            return before.shot
-        start = before.last if before else 0
-        if not self._is_stream:
-            start = self._last_cut(start, index)
-        for number in range(start, index + 1):
-            frame = self.read(number)
-            shot = self._next(number, frame, _Look.of(frame, thumbnails(frame)))
-            if not self._is_stream and (stretch := self._reaching(number)) and stretch.is_settled:
-                stretch.last = index
-                break
-        return shot
+        stretch = self._reaching(index)
+        if stretch and stretch.last >= index:
+            return stretch.shot
+        start = stretch.last + 1 if stretch else 0
+        if not self._is_stream and (cut := self._last_cut(start, index)) is not None:
+            stretch, start = None, cut
+        for number in range(start, index):
+            stretch = self._next(stretch, number, self.read(number))
+        return self._next(stretch, index, self.read(index)).shot
 
     def follow(self, index: int, frame: Frame, pictures: Thumbnails) -> Shot:
         """As `at`, for a frame that has been read anyway. In order, this reads nothing more."""
-        look = _Look.of(frame, pictures)
-        if index == 0 or (self._previous and self._previous[0] == index - 1):
-            return self._next(index, frame, look)
-        shot, self._previous = self.at(index), (index, look)
-        return shot
+        stretch = self._reaching(index)
+        if index == (stretch.last + 1 if stretch else 0):
+            return self._next(stretch, index, frame, pictures).shot
+        return self.at(index)
 
-    def _next(self, index: int, frame: Frame, look: _Look) -> Shot:
-        """Of a frame that is known already, begins a shot, or follows the last one."""
-        stretch, previous, self._previous = self._reaching(index), self._previous, (index, look)
-        if stretch and stretch.last >= index:
-            return stretch.shot
-        follows = stretch and stretch.is_settled and previous and previous[0] == stretch.last == index - 1
-        if follows and stretch and previous and not previous[1].is_cut_to(look):
-            stretch.last = index
-            return stretch.shot
-        if stretch and not stretch.is_settled:  # or a long black passage would use up memory
-            self.stretches.remove(stretch)
-        measured = self._measured(index, frame)
-        insort(self.stretches, measured)
-        return measured.shot
+    def _next(self, before: Stretch | None, index: int, frame: Frame, pictures: Thumbnails = ()) -> Stretch:
+        """Of the frame after `before`; or without that, of one that begins a shot."""
+        look, last_look = _Look.of(index, frame, pictures), self._last_look
+        easing, last_shown = (before.easing, before.last_shown) if before else (None, None)
+        if look and easing and last_shown is not None:
+            if not last_look or last_look.number != last_shown:
+                last_look = _Look.of(last_shown, self.read(last_shown))
+            if last_look and last_look.is_cut_to(look):
+                easing = None
+        if look:
+            self._last_look, last_shown = look, index
+        if easing:
+            easing = self._eased(easing, index, frame) if look and self._eases else easing
+            shot = {name: each.held for name, each in easing.items()}
+        else:
+            seen, is_telling = self._measured(index, frame)
+            begun = {name: Easing.begun(each) for name, each in seen.items()}
+            shot = {name: each.held for name, each in begun.items()}
+            easing = begun if is_telling and look and not look.is_dark else None
+        if before and before.shot == shot:
+            before.last, before.easing, before.last_shown = index, easing, last_shown
+            return before
+        insort(self.stretches, stretch := Stretch(index, index, shot, easing, last_shown))
+        if len(self.stretches) > _MOST_STRETCHES:
+            del self.stretches[0 if index - self.stretches[0].last > self.stretches[-1].first - index else -1]
+        return stretch
+
+    def _eased(self, easing: Mapping[str, Easing], index: int, frame: Frame) -> Mapping[str, Easing]:
+        seen = {name: each.seen for name, each in easing.items()}
+        if self._has_depth or index % _COSTLY_STEP == 0:
+            measured, is_telling = self._measured(index, frame)
+            if not is_telling:
+                return easing
+            seen |= measured
+        seconds = float(1 / self._sources.rate)
+        return {name: each.after(seen[name], seconds, self._has_depth) for name, each in easing.items()}
+
+    def _measured(self, index: int, frame: Frame) -> tuple[dict[str, Sighting], bool]:
+        """And whether the frame has any relief to tell by."""
+        views = tuple(map(sampled, frame.views)) if self._has_depth else frame.views
+        frame = self._deepen(Frame(views=views, index=index))
+        deep = [view for view in frame.views if view.depth is not None]
+        self.relative |= {view.name for view in deep if view.relative_depth}
+        seen = {view.name: sighting(view, frame, self._inputs[view.name], self._stretch) for view in deep}
+        return seen, any(map(has_relief, deep))
 
     def read(self, index: int) -> Frame:
         cameras, depth_camera = self._sources.sources(index), self._sources.depth_camera
@@ -112,55 +172,13 @@ class Shots:
         place = bisect_right(self.stretches, index, key=lambda stretch: stretch.first)
         return self.stretches[place - 1] if place else None
 
-    def _last_cut(self, earliest: int, index: int) -> int:
-        """The first frame of a frame's shot, or `earliest`. Video is slow backwards, so blocks are read forwards."""
-        length = _LOOK_BACK[0]
-        while index > earliest:
-            start = max(index - length, earliest)
-            looks = (_Look.of(frame, thumbnails(frame)) for frame in map(self.read, range(start, index + 1)))
-            if cuts := [number for number, (old, new) in enumerate(pairwise(looks), start + 1) if old.is_cut_to(new)]:
+    def _last_cut(self, earliest: int, index: int) -> int | None:
+        """The first frame of a frame's shot, if that is worth a search. Video is slow backwards, so blocks are read."""
+        stop, length, later = index + 1, _LOOK_BACK[0], list[_Look]()
+        while stop - earliest > _LOOK_BACK[0]:
+            start = max(stop - length, earliest)
+            looks = [*filter(None, (_Look.of(number, self.read(number)) for number in range(start, stop))), *later]
+            if cuts := [new.number for old, new in pairwise(looks) if old.is_cut_to(new)]:
                 return cuts[-1]
-            index, length = start, min(2 * length, _LOOK_BACK[1])
-        return earliest
-
-    def _measured(self, index: int, frame: Frame) -> Stretch:
-        is_dark = all(is_black(view.color) for view in frame.views)
-        frame = self._deepen(Frame(views=frame.views, index=index))
-        deep = [view for view in frame.views if view.depth is not None]
-        self.relative |= {view.name for view in deep if view.relative_depth}
-        shot = {view.name: self._extent(view, frame) for view in deep}
-        return Stretch(index, index, shot, not is_dark and any(map(has_relief, deep)))
-
-    def _extent(self, view: View, frame: Frame) -> Extent:
-        assert view.depth is not None
-        source, depth = self._inputs[view.name], view.depth
-        far, near = source.depth_range or view.depth_range
-        if bars := frame._notes.bars:
-            depth = bars.inside(depth)
-            if view.relative_depth and not source.unscaled:
-                far, near = range_left_over(bars, view.name, depth, (far, near))
-        subject = _subject(depth, far, near)
-        if source.depth_size is None and not view.relative_depth and subject is not None:
-            low, high = np.nanpercentile(_on_grid(depth), [0.2, 99.8]).tolist()
-            if high - low < (near - far) / 4:  # a matcher's range is never empty, but a title or a 2D shot is flat
-                far, near = low, high
-        return Extent(far, near, subject)
-
-
-def _on_grid(depth: np.ndarray) -> np.ndarray:
-    return cv2.resize(depth, (_GRID, _GRID), interpolation=cv2.INTER_NEAREST_EXACT)
-
-
-def _subject(depth: np.ndarray, far: float, near: float) -> float | None:
-    """The middle depth of the foreground, as Otsu's method (1979) parts it. The picture's middle counts most."""
-    levels = (_on_grid(depth) - far) / (near - far)
-    bell = np.exp(-2 * np.linspace(-1, 1, _GRID) ** 2)
-    known = np.isfinite(levels)
-    if not known.any():
+            stop, length, later = start, min(2 * length, _LOOK_BACK[1]), looks[:1]
         return None
-    order = np.argsort(levels[known])
-    levels, weights = levels[known][order].clip(0, 1), np.outer(bell, bell)[known][order]
-    behind, moment = np.cumsum(weights) / weights.sum(), np.cumsum(weights * levels) / weights.sum()
-    split = np.argmax((moment[-1] * behind - moment) ** 2 / (behind * (1 - behind) + 1e-6))
-    middle = min(int(np.searchsorted(behind, (behind[split] + 1) / 2)), len(levels) - 1)
-    return far + float(levels[middle]) * (near - far)

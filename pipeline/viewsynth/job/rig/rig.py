@@ -1,7 +1,7 @@
 """Joins a job with what its inputs turn out to hold: how long the output is, and every camera at every frame."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cache, cached_property, lru_cache, partial
@@ -19,7 +19,7 @@ from . import generators, keyframes
 from .cameras import assumed_camera
 from .generators import Track, Views
 from .pose_pairing import Pairing, pair_with_input, pair_with_output
-from .rotations import Y_DOWN, carried, facing, most_central, nearest, reframed
+from .rotations import Y_DOWN, carried, facing, most_central, nearest
 from .shot import Extent, Shot
 from .tour import Tour
 from .upright import world_down
@@ -65,6 +65,8 @@ class Rig:
         self.gauges = [self._gauge(target.spec) for target in job.targets]
         self._views = lru_cache(2 * len(job.targets))(self._generate)
         self.targets(0, {name: _ANY_EXTENT for name in self._facts if self._is_matched(name)})  # refuses a bad one
+        if any(output.layout == "quilt" for output in job.outputs):
+            self.notices += self._crop_notices()
 
     def input_index(self, index: int) -> int:
         """Past its end the input plays back and forth, repeating the end frames."""
@@ -89,7 +91,10 @@ class Rig:
         cameras: dict[str, Camera] = {}
         for number, (target, gauge) in enumerate(zip(self._job.targets, self.gauges, strict=True)):
             with located(target.where):
-                views = self._views(number, shot.get(gauge) if shot and gauge else None)
+                extent = shot.get(gauge) if shot and gauge else None
+                if extent and getattr(target.spec, "baseline", None):  # true geometry stands still through a shot
+                    extent = extent.at_opening()
+                views = self._views(number, extent)
                 cameras.update(zip(target.names, views(index), strict=True))
         return cameras
 
@@ -227,14 +232,40 @@ class Rig:
         if isinstance(spec, Sweep | Stereo) and spec.is_tour:
             track = self._tour.track(track, self._period(spec))
             if isinstance(spec, Sweep):
-                return lambda index: (reframed(track(index), spec.size),)
+                return lambda index: (generators.framed(spec, track(index)),)
         depth_range = cache(partial(self.depth_range, gauge or self._deep_input(spec), extent))
-        if spec.convergence == "auto" and extent and extent.subject is not None:
-            far, near = depth_range()
-            spec = spec.model_copy(update={"convergence": min(max((extent.subject - far) / (near - far), 0.0), 1.0)})
+        subject = extent.subject if extent else None
         if isinstance(spec, Sweep):
-            return generators.sweep(spec, track, depth_range, self._period(spec))
-        return generators.row(spec, track, depth_range)
+            return generators.sweep(spec, track, depth_range, self._period(spec), subject)
+        return generators.row(spec, track, depth_range, subject)
+
+    def windows(self) -> dict[str, tuple[float, float]]:
+        """For each view behind a floating window, the shares of its width that are black on the left and right."""
+        strips: dict[str, tuple[float, float]] = {}
+        for target in self._job.targets:
+            if isinstance(spec := target.spec, Stereo | Row) and spec.borders == "window":
+                source = self._camera(self._start(spec), 0)
+                if source.projection != "perspective":
+                    raise InputError(
+                        f"{target.where}: a panorama has no frame to float. Remove {setting('--borders')}."
+                    )
+                depth_range = partial(self.depth_range, self._deep_input(spec), None)
+                strips.update(zip(target.names, generators.window(spec, source, depth_range), strict=True))
+        return strips
+
+    def _crop_notices(self) -> Iterator[str]:
+        """A display sets the shape of a quilt's views, so its maker may not expect a crop."""
+        for target in self._job.targets:
+            if isinstance(spec := target.spec, Row) and spec.size and spec.crop is None and not spec.fit:
+                width, height = self._camera(self._start(spec), 0).size
+                kept = spec.size[0] / spec.size[1] * height / width
+                side, ends = ("width", "left or right") if kept < 1 else ("height", "top or bottom")
+                if min(kept, 1 / kept) < 0.95:
+                    yield (
+                        f"the quilt has another shape than the picture, and shows the middle {min(kept, 1 / kept):.0%} "
+                        f"of its {side}. Choose the part with {setting('--crop')} ({ends}, or 0 to 1), or show it all "
+                        f"with {setting('--fit', True)}."
+                    )
 
     def _start(self, spec: CameraPath | Parallax) -> str:
         """The camera that a generator starts from."""

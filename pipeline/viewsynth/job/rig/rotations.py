@@ -81,14 +81,21 @@ def carried(camera: Camera, start: Camera, end: Camera) -> Camera:
     return replace(camera, rotation=camera.rotation @ turn, position=position)
 
 
-def reframed(camera: Camera, size: tuple[int, int] | None) -> Camera:
-    """On another grid of pixels of the same shape, cropped about the middle where the picture's shape differs."""
-    if size is None or size == camera.size:
+def reframed(
+    camera: Camera, size: tuple[int, int] | None, crop: float = 0.5, margin: tuple[float, float] = (0, 0)
+) -> Camera:
+    """On another grid of pixels of the same shape. Where the picture's shape differs, `crop` says what part is kept.
+
+    It is zoomed in as far as it takes to leave `margin`, shares of the picture's width and height, on each side.
+    """
+    size = size or camera.size
+    if size == camera.size and not any(margin):
         return camera
-    (width, height), zoom = camera.size, max(size[0] / camera.size[0], size[1] / camera.size[1])
+    zoom = max(new / old / (1 - 2 * spare) for new, old, spare in zip(size, camera.size, margin, strict=True))
     # Cut from a whole number of pixels, so that the source, once resized, has the same lens and warps along rows.
-    whole = camera.resized((round(width * zoom), round(height * zoom)))
-    left, top = (whole.size[0] - size[0]) / 2, (whole.size[1] - size[1]) / 2
+    whole = camera.resized((round(camera.size[0] * zoom), round(camera.size[1] * zoom)))
+    cut, spare = np.subtract(whole.size, size), np.multiply(whole.size, margin)
+    left, top = cut / 2 if crop == 0.5 and not any(margin) else np.rint(spare + crop * (cut - 2 * spare))
     return replace(camera, size=size, K=np.array([[1, 0, -left], [0, 1, -top], [0, 0, 1]]) @ whole.K)
 
 

@@ -10,6 +10,10 @@ class Extent(NamedTuple):
     far: float
     near: float
     subject: float | None = None  # of the main thing in the picture, if that was looked for
+    opening: tuple[float, float, float | None] | None = None  # the three above, as the shot began
+
+    def at_opening(self) -> "Extent":
+        return Extent(*self.opening) if self.opening else self
 
     def fits(self, far: float, near: float) -> bool:
         """Whether it lies within a range, give or take a tenth of its own."""

@@ -29,9 +29,10 @@ class Tour:
         self._down = felt_down(cameras)
         poses = np.array([[*camera.position, *camera.rotation[2]] for camera in cameras])
         if np.ptp(poses[:, :3], axis=0).max() <= 1e-9 * np.abs(poses[:, :3]).max():
+            orbit = either("sweep: orbit", setting("--sweep", "orbit"))
             raise InputError(
                 "a tour moves among cameras that stand apart, and here all stand in one place. Give "
-                f"{either('several inputs', setting('--scene'))}, or {either('sweep: orbit', setting('--sweep', 'orbit'))}."
+                f"{either('several inputs', setting('--scene'))}, or {orbit}."
             )
         loop = _ring(poses, self._down)
         loop = _on_map(poses, self._down) if loop is None else loop

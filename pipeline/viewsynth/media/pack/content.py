@@ -18,7 +18,7 @@ from ..profiles import are_alike, to_srgb
 from .delivery import Delivery
 from .immersive import StereoMode, sphere_bounds
 from .keys import OutputSpec
-from .layouts import anaglyph, quilt_columns, resized, tiled
+from .layouts import anaglyph, padded, quilt_columns, resized, tiled
 from .vr180 import eye_size, on_hemisphere, shared_lens
 
 _BT2020 = 9  # the H.273 code of its primaries
@@ -54,9 +54,20 @@ class Content:
         self._lens = shared_lens(list(views.values()), self.pixel_aspect)
         if spec.layout == "vr180":
             self._tile, self.pixel_aspect = spec.size or eye_size(self._lens), Fraction(1)
+        aspect = float(width * self.pixel_aspect / height)
+        self._fitted: tuple[int, int] | None = (
+            None  # the part of a tile that a view fills, if the tile has its own size
+        )
+        if spec.layout == "quilt" and spec.size:
+            shown = spec.aspect or spec.size[0] / spec.size[1]
+            shares = min(aspect / shown, 1), min(shown / aspect, 1)
+            across, down = (
+                max(1, side - 4 * round(side * (1 - share) / 4)) for side, share in zip(spec.size, shares, strict=True)
+            )
+            self._tile, self._fitted, self.pixel_aspect, aspect = spec.size, (across, down), Fraction(1), shown
         if max(self.size) > MAX_SIDE or math.prod(self.size) > MAX_PIXELS:
             raise InputError(f"its frames would be {self.size[0]}x{self.size[1]}. Use fewer or smaller views.")
-        self.quilt_suffix = f"_qs{self._columns}x{self._rows}a{float(width * self.pixel_aspect / height):.4g}"
+        self.quilt_suffix = f"_qs{self._columns}x{self._rows}a{aspect:.4g}"
         self._levels = DepthLevels(spec, delivery.depth_range)
         self._follows_shots = delivery.range_varies and spec.is_rgbd_of_any_scale
         self.profile = source.color.clip.profile if source and self.is_color else None
@@ -137,21 +148,15 @@ class Content:
         if self.spec.layout == "rgbd":
             depth = resized(self._depth(frame, self._names[0], tiles[0].format.bits), tiles[0].size, smooth=False)
             tiles.append(depth)
+        if self._fitted:
+            corner = (self._tile[0] - self._fitted[0]) // 2, (self._tile[1] - self._fitted[1]) // 2
+            tiles = [padded(resized(tile, self._fitted, self.is_color), self._tile, corner) for tile in tiles]
         if self.is_color or self.spec.layout or self.spec.pad or not any_size:
             tiles = [resized(tile.converted(tiles[0].format), self._tile, self.is_color) for tile in tiles]
         rows = [tiles[start : start + self._columns] for start in range(0, len(tiles), self._columns)]
         whole = tiled(rows[::-1] if self.spec.layout == "quilt" else rows, room)  # a quilt begins at the bottom
         whole = whole.converted(format) if format else whole
-        return self._padded(whole) if self.spec.pad else whole
-
-    def _padded(self, picture: Picture) -> Picture:
-        assert self.spec.pad
-        format, (left, top), planes = picture.format, self.spec.pad[:2], []
-        for number, (plane, shape) in enumerate(zip(picture.planes, format.plane_shapes(self.size), strict=True)):
-            across, down = format.subsampling if number else (1, 1)
-            planes.append(np.full(shape, format.black[number] if number else 0, plane.dtype))
-            planes[-1][top // down :, left // across :][: plane.shape[0], : plane.shape[1]] = plane
-        return Picture(tuple(planes), format)
+        return padded(whole, self.size, self.spec.pad[:2], 0) if self.spec.pad else whole
 
     def _view(self, frame: Frame, name: str, format: ColorFormat | None) -> Picture:
         data = self.spec.data
@@ -202,10 +207,11 @@ class DepthLevels:
             raise InputError("linear depth needs a finite range, which the inputs lack. Add near and far.")
 
     def describe(self) -> str:
-        if self._encoding == "metric":
-            keys = {"encoding": "metric", "scale": f"{self._scale:g}"}
-        else:
-            keys = {"encoding": self._encoding, "near": f"{self._near:.7g}", "far": f"{self._far:.7g}"}
+        numbers = {"scale": self._scale} if self._encoding == "metric" else {"near": self._near, "far": self._far}
+        keys: dict[str, str | float] = {"encoding": self._encoding}
+        for key, number in numbers.items():
+            short = float(f"{number:.7g}")
+            keys[key] = "inf" if math.isinf(short) else int(short) if short.is_integer() else short
         return f"depth is written with {', '.join(setting(f'depth.{key}', value) for key, value in keys.items())}."
 
     def encode(self, depth: np.ndarray, format: ColorFormat) -> np.ndarray:

@@ -22,7 +22,14 @@ class OutputSpec(FileSpec):
     views: tuple[str, ...] | None = Field(None, min_length=1, description="The views to write; by default, all.")
     layout: Layout | None = Field(None, description="How to pack several views, or colour and depth, in one frame.")
     columns: int | None = Field(None, ge=1, description="The number of views across a quilt.")
-    size: Size | None = Field(None, description="For vr180, the width and height of each eye.")
+    size: Size | None = Field(
+        None,
+        description="For vr180, the width and height of each eye. For a quilt, those of each tile, "
+        "within which a view is fitted.",
+    )
+    aspect: float | None = Field(
+        None, ge=0.1, le=10, description="The width over the height of a quilt's display, if that is not its tiles'."
+    )
     pad: tuple[Margin, Margin, Margin, Margin] | None = Field(
         None, description="Black pixels to add on the left, top, right and bottom."
     )
@@ -69,8 +76,10 @@ class OutputSpec(FileSpec):
             raise InputError("columns is for layout: quilt. Set that, or remove it")
         if self.pad and self.layout:
             raise InputError("pad is for a single view. Remove it, or layout")
-        if self.size and self.layout != "vr180":
-            raise InputError("size is for layout: vr180. For any other, give the target a size")
+        if self.aspect and not (self.layout == "quilt" and self.size):
+            raise InputError("aspect is for layout: quilt with a size. Set those, or remove it")
+        if self.size and self.layout not in ("vr180", "quilt"):
+            raise InputError("size is for layout: vr180 or quilt. For any other, give the target a size")
         if self.layout in ("anaglyph", "rgbd") and self.data != "color":
             raise InputError(f"layout: {self.layout} is made from colour. Remove it, or data: {self.data}")
         if self.lossless and self.quality is not None:

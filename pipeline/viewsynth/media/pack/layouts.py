@@ -60,6 +60,19 @@ def resized(picture: Picture, size: tuple[int, int], smooth: bool = True) -> Pic
     return Picture(tuple(planes), picture.format)
 
 
+def padded(picture: Picture, size: tuple[int, int], corner: tuple[int, int], level: int | None = None) -> Picture:
+    """With its top left at `corner` of a black picture. `level` is the first plane's, if not the format's black."""
+    if picture.size == size:
+        return picture
+    format, (left, top), planes = picture.format, corner, []
+    blacks = format.black if level is None else (level, *format.black[1:])
+    for number, (plane, shape) in enumerate(zip(picture.planes, format.plane_shapes(size), strict=True)):
+        across, down = format.subsampling if number else (1, 1)
+        planes.append(np.full(shape, blacks[number], plane.dtype))
+        planes[-1][top // down :, left // across :][: plane.shape[0], : plane.shape[1]] = plane
+    return Picture(tuple(planes), format)
+
+
 @cache
 def _srgb_tables() -> tuple[np.ndarray, np.ndarray]:
     """8-bit sRGB to linear light, and 16-bit linear light to 8-bit sRGB."""
