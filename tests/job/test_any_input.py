@@ -97,6 +97,9 @@ CAMERA_FILES = {
     "htm.cfg": samples.HTM,
     "calib.txt": samples.MIDDLEBURY,
     "k.txt": "100 0 30\n0 100 24\n0 0 1\n",
+    "kitti.txt": "P_rect_00: 9 0 3 0 0 9 2 0 0 0 1 0\nS_rect_00: 64 48\nP1: 9 0 3 -4 0 9 2 0 0 0 1 0\n",
+    "sensor.yaml": f"T_BS: {{data: {[1, 0, 0, 0, 0] * 3 + [1]}}}\ncamera_model: pinhole\nintrinsics: [9, 9, 3, 2]\n",
+    "a.pincam": "64 48 60 50 30 20",
     "miv.json": samples.MIV,
     "ros.yaml": samples.ROS,
     "opencv.xml": samples.OPENCV_XML,
@@ -114,7 +117,12 @@ def test_camera_files(folder, name, data):
         assert entries and all(isinstance(entry.camera((64, 48)), Camera) for entry in entries.values())
 
 
-@pytest.mark.parametrize("text", [samples.TRACE, samples.MATRICES, samples.TUM, samples.COLMAP_IMAGES], ids=range(4))
+HEADED = "image,time,qw,qx,qy,qz,x,y,z\na.png,0,1,0,0,0,1,2,3\nb.png,0.5,1,0,0,0,2,2,3\n"
+
+
+@pytest.mark.parametrize(
+    "text", [samples.TRACE, samples.MATRICES, samples.TUM, samples.COLMAP_IMAGES, HEADED], ids=range(5)
+)
 @given(data=st.data())
 def test_pose_files(folder, text, data):
     (folder / "poses.txt").write_bytes(data.draw(damaged(text)))

@@ -140,3 +140,36 @@ def test_a_trace_from_a_spreadsheet_means_the_same(traced, text):
 def test_an_ambiguous_trace_is_refused_with_the_cause(traced, text, message):
     with refused(message):
         traced(text)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "time,qx,qy,qz,qw,x,y,z\n0,0,0.6,0,0.8,1,2,3\n",
+        "# timestamp [s] qw qx qy qz tx ty tz\n0 0.8 0 0.6 0 1 2 3\n",
+        "# the columns are z y x qx qy qz qw time\n3 2 1 0 0.6 0 0.8 0\n",
+        "# qx qy qz qw px py pz\n0 0 0.6 0 0.8 1 2 3\n",
+        "x;y;z;q0;q1;q2;q3\n1;2;3;0,8;0;0,6;0\n",
+        ",Rot.W,Rot.X,Rot.Y,Rot.Z,Vel.X,Vel.Y,Vel.Z,Pos.X,Pos.Y,Pos.Z,state\n0,0.8,0,0.6,0,9,9,9,1,2,3,good\n",
+        "timestamp, frame, x, y, z, qx, qy, qz, qw, fx, fy, dx, dy\n5.1, 000000, 1, 2, 3, 0, 0.6, 0, 0.8, 9, 9, , \n",
+        "tx ty tz r11 r12 r13 r21 r22 r23 r31 r32 r33\n1 2 3 0.28 0 0.96 0 1 0 -0.96 0 0.28\n",
+        "m00,m10,m20,m01,m11,m21,m02,m12,m22,m03,m13,m23\n0.28,0,-0.96,0,1,0,0.96,0,0.28,1,2,3\n",
+        "t x y z x y z w\n0 1 2 3 0 0.6 0 0.8\n",
+    ],
+    ids=range(10),
+)
+def test_headings_are_obeyed(moving, text):
+    (camera,) = moving(text, frames=1)
+    assert np.allclose(camera.position, [1, 2, 3]) and np.allclose(camera.rotation, TURNED)
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("t w x y z x y z\n0 0.8 0 0.6 0 0 0 1\n", "headings are not understood"),
+        ("x y z qx qy qz qw\n1 2 3 0 0 0 1\n1 2 3 0 0\n", "poses.txt:3: has only 5 values"),
+    ],
+)
+def test_headings_that_cannot_be_obeyed_are_refused(moving, text, cause):
+    with refused(cause):
+        moving(text)

@@ -145,3 +145,14 @@ def test_a_target_makes_a_frame_of_each_pose_unless_it_has_a_rate(tmp_path, rate
     rig = rig_of(job_of(tmp_path, cameras=cameras, targets=["b"]), rate=Fraction(25))
     assert [rig.targets(n)["b"].position[0] for n in range(rig.frames)] == list(wanted)
     assert any("rate: 50" in text for text in rig.notices) == (not rate)
+
+
+def test_a_list_of_pictures_is_paired_by_its_times_and_a_table_by_its_names(tmp_path):
+    for name in "ab":
+        save(tmp_path / f"rgb/{name}.png", noise(4, 4, 3))
+    (tmp_path / "rgb.txt").write_text("# timestamp filename\n100.25 rgb/a.png\n100.75 rgb/b.png\n")
+    (tmp_path / "timed.txt").write_text("".join(f"{100 + n / 8} {n} 0 0 0 0 0 1\n" for n in range(9)))
+    (tmp_path / "named.csv").write_text("image,x,y,z,qx,qy,qz,qw\nb.png,6,0,0,0,0,0,1\na.png,2,0,0,0,0,0,1\n")
+    for poses in "timed.txt", "named.csv":
+        job = {"cameras": {"a": {"poses": str(tmp_path / poses)}}, "inputs": {"a": {"color": str(tmp_path / "rgb.txt")}}}
+        assert [frame.views[0].camera.position[0] for frame in viewsynth.frames(job | {"chain": []})] == [2, 6]

@@ -12,6 +12,7 @@ import viewsynth
 from calibration_kit import binary_colmap, colmap, nerfstudio
 from job_support import job_of, refused
 from media_kit import make_video, noise, save
+from viewsynth.errors import in_job_words
 
 pytestmark = pytest.mark.filterwarnings("ignore")
 
@@ -58,11 +59,16 @@ class TestColmap:
             for image in IMAGES:
                 Image.new("L", size).save(tmp_path / name / image)
         job = scene(tmp_path)
-        assert job.cameras["a"].size == (528, 396) and "shrink: 1 or 8" in job.notices[0]
+        assert job.cameras["a"].size == (528, 396) and "shrink: 1" in in_job_words(job.notices[0])
         assert scene(tmp_path, shrink=8).cameras["a"].size == (264, 198)
         assert scene(tmp_path, inputs=["a"]).cameras["a"].size == (2112, 1584)
-        with refused("shrink is 2", "images_4"):
-            scene(tmp_path, shrink=2)
+        for name in "images_4", "images_8":
+            shutil.rmtree(tmp_path / name)
+        job = scene(tmp_path)
+        assert job.cameras["a"].size == (1056, 792) and not job.inputs["a"].color.path.is_relative_to(tmp_path)
+        (tmp_path / "images").rename(tmp_path / "images_2")
+        with refused("has no images_3"):
+            scene(tmp_path, shrink=3)
 
     def test_a_job_that_names_its_own_pictures_keeps_the_models_size(self, tmp_path):
         binary_colmap(tmp_path, IMAGES)

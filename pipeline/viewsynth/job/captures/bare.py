@@ -4,8 +4,7 @@ import json
 import subprocess
 import sys
 from collections import defaultdict
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from importlib.util import find_spec
@@ -21,6 +20,7 @@ from ..rig.camera_files import Calibration, read_cameras
 from ..rig.camera_files.picture_folders import VIDEO_SUFFIXES, files_in, picture_folders
 from ..text import is_file
 from .kept import kept
+from .progress import Show, progress
 from .project import some
 from .stills import CLIP_VIEWS, frame_name, opened
 
@@ -77,7 +77,7 @@ def _calibrate(spec: CameraFileSpec, files: list[Path], views: int | None, folde
         )
     (images := folder / "images").mkdir()
     lenses, spare = defaultdict[_Lens, list[str]](list), []
-    with _progress(f"calibrating {shown(spec.path)}") as show:
+    with progress(f"calibrating {shown(spec.path)}") as show:
         for name, file in zip(_names(files), files, strict=True):
             with opened(file, spec.shrink) as stills:
                 frames = (
@@ -111,7 +111,7 @@ def _lens(file: Path, size: tuple[int, int]) -> _Lens:
     return size, "", 0.0
 
 
-def _run_colmap(folder: Path, lenses: object, show: Callable[[str, int, int], None], scene: Path) -> None:
+def _run_colmap(folder: Path, lenses: object, show: Show, scene: Path) -> None:
     """In a process of its own, since pycolmap takes over the signal handlers, and ends the process when it fails."""
     (work := folder / "lenses.json").write_text(json.dumps(lenses), encoding="utf-8")
     command, said = [sys.executable, "-P", str(Path(__file__).with_name("run_colmap.py")), str(folder)], ""
@@ -134,26 +134,3 @@ def _run_colmap(folder: Path, lenses: object, show: Callable[[str, int, int], No
             f"{scene}: pycolmap failed ({said or f'status {run.returncode}'}). Check that there is memory and disk "
             "space to spare, and that `pip install --upgrade 'viewsynth[sfm]'` has nothing to do."
         )
-
-
-@contextmanager
-def _progress(title: str) -> Iterator[Callable[[str, int, int], None]]:
-    """A bar on a terminal, and elsewhere a line for each step."""
-    print(f"{title}; the result is kept for later runs", file=sys.stderr)
-    if not sys.stderr.isatty():
-        steps = set[str]()
-
-        def say(step: str, _: int, total: int) -> None:
-            if step not in steps:
-                steps.add(step)
-                print(f"  {step} {total} pictures", file=sys.stderr)
-
-        yield say
-        return
-    from rich.console import Console
-    from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeElapsedColumn
-
-    columns = BarColumn(), MofNCompleteColumn(), TimeElapsedColumn()
-    with Progress("{task.description}", *columns, console=Console(stderr=True), transient=True) as bar:
-        task = bar.add_task("")
-        yield lambda step, done, total: bar.update(task, description=step, completed=done, total=total)

@@ -6,18 +6,21 @@ from dataclasses import replace
 from functools import cache
 from pathlib import Path, PurePosixPath
 
-from ...errors import InputError
+from ...errors import InputError, setting
 from ...media.paths import natural_order
 from ...media.read.formats.pictures import PICTURE_SUFFIXES
 from ..model import CameraFileSpec
 from ..rig.camera_files import Calibration, Entry
 from ..rig.camera_files.picture_folders import MEDIA_SUFFIXES, children, files_in, is_shrunk, picture_folders
 from ..text import is_file, is_folder
-from .headers import header
-
-LONGEST_SIDE = 2048  # of the pictures that are chosen for a user; matching larger ones takes minutes
+from .headers import header, stays_unturned
+from .kept import kept
+from .progress import progress
+from .stills import LONGEST_SIDE, opened
 
 _MOST_NAMED = 12
+
+_Pictures = dict[str, Path]  # by camera
 
 
 def some(names: Sequence[str]) -> str:
@@ -34,7 +37,7 @@ def with_pictures(scene: Calibration, spec: CameraFileSpec, takes_all: bool) -> 
     if all("path" in entry.color for entry in entries.values()):  # the names are paths from the project's own folder
         folders.insert(0, folders.pop())
     sets = {folder: found for folder in folders if (found := finder.pictures(folder, entries))}
-    pictures, notices = _chosen(sets, spec, takes_all) if sets else ({}, [])
+    pictures, notices = _chosen(sets, entries, spec, takes_all) if sets else ({}, [])
     for name, picture in pictures.items():
         entry = entries[name]
         mask = entry.mask or finder.mask(project, entry.image)
@@ -70,33 +73,58 @@ def _as_named(scene: Calibration) -> Calibration:
 
 
 def _chosen(
-    sets: dict[Path, dict[str, Path]], spec: CameraFileSpec, takes_all: bool
-) -> tuple[dict[str, Path], list[str]]:
-    """One folder's pictures, and what to say of the choice."""
+    sets: dict[Path, _Pictures], entries: dict[str, Entry], spec: CameraFileSpec, takes_all: bool
+) -> tuple[_Pictures, list[str]]:
+    """One folder's pictures, or shrunk copies of them; and what to say of the choice."""
     most = max(map(len, sets.values()))
-    full = next((folder for folder in sets if not is_shrunk(folder) and len(sets[folder]) == most), None)
-    sizes = {1: full} if full else {}
-    sizes |= {int(n): folder for folder in sets if is_shrunk(folder) and (n := folder.name[7:]).isdigit()}
+    complete = [folder for folder in sets if len(sets[folder]) == most]
+    full = next((folder for folder in complete if not is_shrunk(folder)), None)
     if spec.shrink:
-        if spec.shrink not in sizes:
-            raise InputError(
-                f"{spec.path}: shrink is {spec.shrink}, but the pictures are only in "
-                f"{', '.join(folder.name for folder in sets)}. Remove it, or make the copies."
-            )
-        return sets[sizes[spec.shrink]], []
-    whole = [folder for folder in sets if len(sets[folder]) == most and (folder == full or is_shrunk(folder))]
-    if not takes_all:
-        return sets[full or whole[0]], []
-    sides = {folder: max((header(next(iter(sets[folder].values()))) or [(0, 0)])[0]) for folder in whole}
-    fitting = [folder for folder in whole if sides[folder] <= LONGEST_SIDE]
-    folder = max(fitting, key=sides.__getitem__) if fitting else min(whole, key=sides.__getitem__)
-    notices = []
-    if sides[folder] < max(sides.values()):
-        notices.append(
-            f"the pictures in {folder.name} are used, which are {sides[folder]} pixels long. For others, give the "
-            f"scene shrink: {' or '.join(str(n) for n in sorted(sizes) if sizes[n] != folder)}."
+        if named := [folder for folder in sets if folder.name == f"images_{spec.shrink}"]:
+            return sets[named[0]], []
+        if full and spec.shrink == 1:
+            return sets[full], []
+        if full and _are_photos(sets[full]):
+            return _shrunk(sets[full], entries, spec.shrink), []
+        raise InputError(
+            f"{spec.path}: has no images_{spec.shrink}, and no photos at full size to make it from. Remove "
+            f"{setting('cameras.file.shrink', spec.shrink)}."
         )
-    return sets[folder], notices
+    if not takes_all:
+        return sets[full or complete[0]], []
+    sides = {folder: _side(sets[folder]) for folder in complete if folder == full or is_shrunk(folder)}
+    fitting = [folder for folder in sides if sides[folder] <= LONGEST_SIDE]
+    folder = max(fitting, key=sides.__getitem__) if fitting else min(sides, key=sides.__getitem__)
+    pictures = sets[folder] if fitting or not _are_photos(sets[folder]) else _shrunk(sets[folder], entries, None)
+    if not full or (side := _side(pictures)) == sides[full]:
+        return pictures, []
+    return pictures, [
+        f"the pictures are used at {side} pixels long, which is quicker than {sides[full]}. For their full size, add "
+        f"{setting('cameras.file.shrink', 1)}."
+    ]
+
+
+def _side(pictures: _Pictures) -> int:
+    found = header(next(iter(pictures.values())))
+    return max(found[0]) if found else 0
+
+
+def _are_photos(pictures: _Pictures) -> bool:
+    return all(path.suffix.lower() in PICTURE_SUFFIXES for path in pictures.values())
+
+
+def _shrunk(pictures: _Pictures, entries: dict[str, Entry], shrink: int | None) -> _Pictures:
+    copies = {name: f"{number}-{path.stem}.png" for number, (name, path) in enumerate(pictures.items())}
+
+    def copy(folder: Path) -> None:
+        with progress("making smaller copies of the pictures") as show:
+            for done, (name, path) in enumerate(pictures.items()):
+                show("shrinking", done, len(pictures))
+                with opened(path, shrink, not stays_unturned(path, entries[name])) as stills:
+                    stills.save(stills.read(0), folder / copies[name])
+
+    folder = kept(list(pictures.values()), ("copies", shrink, [entries[name].size for name in pictures]), copy)
+    return {name: folder / file for name, file in copies.items()}
 
 
 def _dense_depth(project: Path, image: str) -> dict[str, str]:

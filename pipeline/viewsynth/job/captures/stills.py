@@ -1,4 +1,4 @@
-"""Frames of a clip, or photos of any kind, saved as upright PNG files of a size that is quick to match."""
+"""Frames of a clip, or photos of any kind, saved as PNG files of a size that is quick to match."""
 
 import math
 from collections.abc import Iterator
@@ -13,9 +13,9 @@ from ...media.read.color import ColorReader
 from ...media.read.footage import Footage, open_clip
 from ...media.read.keys import ColorSpec
 from ...picture import as_rgb
-from .project import LONGEST_SIDE
 
 CLIP_VIEWS = 24
+LONGEST_SIDE = 2048  # of the pictures that are chosen for a user; matching larger ones takes minutes
 
 _TRIED = 3  # frames, for each one that is kept
 
@@ -47,8 +47,8 @@ class Stills:
 
 
 @contextmanager
-def opened(path: Path, shrink: int | None) -> Iterator[Stills]:
-    spec = ColorSpec.model_validate(path)
+def opened(path: Path, shrink: int | None, upright: bool = True) -> Iterator[Stills]:
+    spec = ColorSpec.model_validate({"path": path, "upright": upright})
     with closing(open_clip(path, spec)) as clip:
         yield Stills(Footage(clip, spec), spec, shrink)
 

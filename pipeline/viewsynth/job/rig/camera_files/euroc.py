@@ -16,7 +16,7 @@ def read_euroc(text: str, spec: CameraFileSpec) -> Calibration:
     """The world is the body that the cameras are bolted to: the inertial sensor, or else the first camera."""
     data, path = nodes(text, spec.path), spec.path
     chain = {name: simplified(keys) for name, keys in data.items() if re.fullmatch(r"cam\d+", name)}
-    entries, to_camera = {}, np.eye(4)
+    entries, to_camera = dict[str, Entry](), np.eye(4)
     for name, keys in (chain or {"camera": data}).items():
         where = f"{path}: {name}" if chain else str(path)
         if (to_body := find_matrix(keys, "tbs|timucam", path, (16,))) is not None:

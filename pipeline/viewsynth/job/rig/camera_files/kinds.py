@@ -1,5 +1,6 @@
 """Which kind a camera file is, by its contents."""
 
+import math
 import re
 from pathlib import Path
 
@@ -69,7 +70,7 @@ def _kind_of_table(text: str, path: Path) -> str | None:
         return "pincam"
     spans = [row[1:3] for row in table if len(row) > 2]
     if widths & {6, 8} and widths <= {2, 6, 7, 8} and all(word.isdigit() for span in spans for word in span):
-        is_trajectory = widths == {8} and all(abs(float(row[3])) < 1 for row in table)
+        is_trajectory = widths == {8} and all(abs(math.hypot(*map(float, row[4:])) - 1) < 0.02 for row in table)
         return None if is_trajectory else "htm"
     if len(words) in (9, 16) or widths == {len(words)} == {4} or (len(words) < 9 and widths <= {2, 3} and words):
         return "matrix"
