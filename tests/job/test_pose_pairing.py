@@ -5,9 +5,10 @@ from fractions import Fraction
 import numpy as np
 import pytest
 
+import viewsynth
 from calibration_kit import binary_colmap, colmap, nerfstudio
 from job_support import job_of, refused, rig_of, seen_at
-from media_kit import make_video, numbered, save
+from media_kit import make_video, noise, numbered, save
 from viewsynth.engine.plan import Plan
 
 

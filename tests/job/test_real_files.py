@@ -1,11 +1,13 @@
 """Other people's files, as they were published. A render is aligned if it is far nearer the truth than its source."""
 
+import json
+
 import cv2
 import numpy as np
 import pytest
 
 import viewsynth
-from job_support import facts, registry
+from job_support import facts, job_of, registry
 from viewsynth.job import Rig, load_job
 from viewsynth.job.model import CameraFileSpec, PosesSpec
 from viewsynth.job.rig.camera_files import read_cameras
@@ -121,3 +123,14 @@ def test_breakdancers_is_read_in_its_own_conventions(real_data):
     seen = points @ projection[:, :3].T + projection[:, 3]
     assert np.allclose(seen[..., :2] / seen[..., 2:], np.dstack(np.meshgrid(range(1024), range(767, -1, -1))), atol=0.1)
     assert np.allclose(1 / points[..., 2], gray(depth["path"]) / 255 * (1 / 44 - 1 / 120) + 1 / 120, rtol=1e-4)
+
+
+@pytest.mark.parametrize("scene", ["steak", "fern"])
+def test_a_colmap_and_an_llff_project_give_the_cameras_that_are_known_for_them(real_data, scene):
+    folder = real_data / "captures" / scene
+    known = json.loads((folder / "rig.json").read_text())["cameras"]
+    job = job_of(folder, cameras={"file": "."}, inputs="all")
+    cameras = Rig(job, {name: facts(size=tuple(known[name]["size"]), frames=1) for name in known}).sources(0)
+    assert list(cameras) == sorted(known)
+    for name, camera in cameras.items():
+        assert all(np.allclose(getattr(camera, key), known[name][key]) for key in ("K", "rotation", "position"))
