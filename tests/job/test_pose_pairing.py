@@ -155,5 +155,8 @@ def test_a_list_of_pictures_is_paired_by_its_times_and_a_table_by_its_names(tmp_
     (tmp_path / "timed.txt").write_text("".join(f"{100 + n / 8} {n} 0 0 0 0 0 1\n" for n in range(9)))
     (tmp_path / "named.csv").write_text("image,x,y,z,qx,qy,qz,qw\nb.png,6,0,0,0,0,0,1\na.png,2,0,0,0,0,0,1\n")
     for poses in "timed.txt", "named.csv":
-        job = {"cameras": {"a": {"poses": str(tmp_path / poses)}}, "inputs": {"a": {"color": str(tmp_path / "rgb.txt")}}}
+        job = {
+            "cameras": {"a": {"poses": str(tmp_path / poses)}},
+            "inputs": {"a": {"color": str(tmp_path / "rgb.txt")}},
+        }
         assert [frame.views[0].camera.position[0] for frame in viewsynth.frames(job | {"chain": []})] == [2, 6]

@@ -212,6 +212,14 @@ class TestPosedClip:
         assert np.allclose([a.camera.position[0], b.camera.position[0]], [500, 550.5]) and a.camera.K[0, 0] == 525
         assert a.depth is None and np.allclose(b.depth, 0.5)
 
+    def test_arkitscenes_has_fewer_poses_than_frames(self, tmp_path):
+        pictures(tmp_path / "lowres_wide", [f"41_{time}.png" for time in ("7.100", "7.150", "7.200")])
+        (tmp_path / "lowres_wide_intrinsics").mkdir()
+        (tmp_path / "lowres_wide_intrinsics/41_7.100.pincam").write_text("64 48 60 50 30 20")
+        (tmp_path / "lowres_wide.traj").write_text("7.1001 0 0 0 -1 0 0\n7.2 0 0 0 -2 0 0\n")
+        found = {name: view.camera.position[0] for name, view in views(tmp_path).items()}
+        assert found == {"41_7.100": 1, "41_7.200": 2}
+
     def test_a_stray_scanners_video_gives_stills(self, tmp_path):
         make_video(tmp_path / "rgb.mp4", [np.full((48, 64), level, np.uint8) for level in (16, 102, 188)])
         (tmp_path / "camera_matrix.csv").write_text("60.0, 0.0, 32.0\n0.0, 60.0, 24.0\n0.0, 0.0, 1.0")

@@ -17,6 +17,7 @@ from ..rig.camera_files import Calibration, Entry, read_cameras
 from ..rig.camera_files.entry import lens
 from ..rig.pose_files import read_poses
 from ..rig.rotations import turned_towards
+from ..text import read_text
 from .headers import header
 from .kept import kept
 from .spread import well_spread
@@ -114,7 +115,7 @@ def _poses(files: list[Path], keys: list[float], has_one_a_file: bool) -> dict[f
     if has_one_a_file:
         wanted = set(keys)
         for key, file in _by_number(files).items():
-            if key in wanted and b"inf" not in file.read_bytes().lower():  # which marks where the tracker was lost
+            if key in wanted and "inf" not in read_text(file).lower():  # which marks where the tracker was lost
                 poses = read_poses(PosesSpec.model_validate({"path": file}))
                 found[key] = poses.rotations[0], poses.positions[0]
         return found

@@ -62,7 +62,9 @@ def read_poses(spec: PosesSpec) -> Poses:
         text = "" if is_binary(path) else read_text(path)
         named = _named(text, path)
         header = None if named is not None else _TRACE_HEADER.search(text)
-        if spec.direction and (header or named or path.suffix == ".traj"):
+        table = [] if header or named is not None else _from_first_number(_cells(text, path))
+        is_arkits = path.suffix == ".traj" and bool(table) and len(table[0][1]) == 7
+        if spec.direction and (header or named or is_arkits):
             raise InputError(f"{path}: this kind of file has a direction of its own. Remove direction.")
         if header:
             found, is_trace = _trace(_cells(text, path, header[0]), path), True
@@ -71,9 +73,9 @@ def read_poses(spec: PosesSpec) -> Poses:
             names, found = [name for name, _, _ in named], [pose for _, _, pose in named]
             folders, stems = ({getattr(PurePosixPath(name), part) for name in names} for part in ("parent", "stem"))
             is_rig = len(folders) > 1 and (len({lens for _, lens, _ in named}) > 1 or len(stems) < len(names))
-        elif path.suffix == ".traj":
-            stamps, found = _axis_angles(_cells(text, path))
-        elif columns := _columns(text, table := _from_first_number(_cells(text, path))):
+        elif is_arkits:
+            stamps, found = _axis_angles(table)
+        elif columns := _columns(text, table):
             found = [_transform(where, _picked(where, cells, columns.pose), spec) for where, cells in table]
             if columns.time is not None:
                 stamps += [_picked(where, cells, [columns.time])[0] for where, cells in table]
@@ -194,7 +196,7 @@ def _from_first_number(table: list[_Row]) -> list[_Row]:
 
 def _columns(text: str, table: list[_Row]) -> Columns | None:
     """The headings may be in a comment."""
-    if not table:
+    if not table or len(table[0][1]) < 7:  # a matrix may take several lines
         return None
     where, cells = table[0]
     above = int(where.rpartition(":")[2]) - 1

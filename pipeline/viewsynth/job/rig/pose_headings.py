@@ -17,7 +17,7 @@ _TUM_AXES = " xyzxyzw"
 class Columns(NamedTuple):
     """Places in a row."""
 
-    pose: list[int]  # x, y, z, qx, qy, qz, qw; or a 3 by 4 matrix, by rows
+    pose: list[int]  # x, y, z, qx, qy, qz, qw; or a matrix of 12 or 16, by rows
     time: int | None  # or the frame's number
     picture: int | None
     is_of_body: bool  # the poses are those of what carries the camera, as EuRoC's are
@@ -82,9 +82,9 @@ def _matrix(matrices: list[dict[str, int]], shift: list[int]) -> list[int]:
     """From headings such as m00 to m23; or r11 to r33, with a position."""
     for cells in matrices:
         base = 0 if "00" in cells else 1
-        table = [[cells.get(f"{base + row}{base + column}") for column in range(4)] for row in range(3)]
+        table = [[cells.get(f"{base + row}{base + column}") for column in range(4)] for row in range(4)]
         if shift:
-            table = [[*row[:3], place] for row, place in zip(table, shift, strict=True)]
-        if len(places := [place for row in table for place in row if place is not None]) == 12:
+            table = [[*row[:3], place] for row, place in zip(table, shift, strict=False)]
+        if len(places := [place for row in table for place in row if place is not None]) in (12, 16):
             return places
     return []
