@@ -93,7 +93,8 @@ def _job(
     spec = document.validated(JobSpec, document.data | {"version": 1})
     cameras = Cameras(document, spec.cameras or {}, spec.inputs)
     typed = load_inputs(document, spec.inputs, cameras)
-    inputs = split_into_eyes(document, typed, cameras)
+    chain, chain_files, chain_is_preset = load_chain(document, spec, registry)
+    inputs = split_into_eyes(document, typed, cameras, chain)
     targets = load_targets(document, _listed(spec.targets), cameras)
     if targets and len(typed) > 1 and not spec.cameras:
         raise InputError(f"{document.where('inputs')}: nothing says where these cameras stand. Add a cameras key.")
@@ -104,7 +105,6 @@ def _job(
         outputs = outputs if targets else [of_the_left_eye(output, film) for output in outputs]
     if any(output.layout == "vr180" for output in outputs):
         targets = [_for_a_headset(target) for target in targets]
-    chain, chain_files, chain_is_preset = load_chain(document, spec, registry)
     return Job(
         path=files[0] if files else None,
         folder=document.folder,
