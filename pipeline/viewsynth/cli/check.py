@@ -23,12 +23,13 @@ def check(job: Path, overrides: Sequence[str], plugins: Sequence[Path], frames: 
     from ..registry import Registry
     from .progress import notify
 
-    loaded = load_job(job, overrides, Registry(plugins))
+    registry = Registry(plugins)
+    loaded = load_job(job, overrides, registry)
     if is_batch(loaded):
         batch = Batch(loaded)
         done = sum(bool(batch.done(name)) for name in batch.names)
         click.echo(f"batch: {len(batch.names)} files, of which {done} are done. This is the plan of {batch.names[0]}.")
-        loaded = batch.job(batch.names[0])
+        loaded = batch.job(batch.names[0], registry)
     with Plan(loaded) as plan:
         span = plan.span(frames)
         outputs = plan.outputs(span, threads=1)

@@ -110,7 +110,8 @@ def watched(on_first_frame: Callable[[], None], reword: Callable[[str], str]) ->
 def tell_of_file(names: Sequence[str], name: str, outcome: Outcome) -> None:
     """One line for each file of a batch, as it ends."""
     result = "failed" if name in outcome.failed else f"wrote {_listed(outcome.written[name])}"
-    print(f"[{names.index(name) + 1}/{len(names)}] {name}: {result}", file=sys.stderr)
+    number = len(outcome.written) + len(outcome.skipped) + len(outcome.failed)
+    print(f"[{number}/{len(names)}] {name}: {result}", file=sys.stderr)
 
 
 def summary(report: Report, paths: Sequence[Path]) -> str:

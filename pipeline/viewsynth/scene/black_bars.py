@@ -5,7 +5,8 @@ that an estimator made up for them. After it, the bars are put back where they w
 """
 
 from dataclasses import replace
-from functools import cache
+from functools import cache, reduce
+from weakref import WeakKeyDictionary
 
 import cv2
 import numpy as np
@@ -28,6 +29,9 @@ _MARGIN = 0.04  # of a line, at each end: subtitles keep out of it
 _MOST_LETTERED = 0.6  # of a bar
 _FRINGE = 2  # pixels of the picture that scaling or a codec may have darkened
 _BLUR_OF_DEPTH = 0.012  # of the frame's side: how far an estimator's depth of a bar reaches into the picture
+
+# A picture is looked at for its shot's range, and again in the chain.
+_found: WeakKeyDictionary[Picture, tuple[Span, Span] | None] = WeakKeyDictionary()
 
 
 def range_left_over(bars: Bars, name: str, depth: np.ndarray, declared: tuple[float, float]) -> tuple[float, float]:
@@ -139,28 +143,33 @@ def is_blank(picture: Picture) -> bool:
 
 def find_bars(picture: Picture) -> Bars | None:
     """Bars come in opposite pairs, and meet the picture in a straight line. A dark scene does not."""
+    if picture not in _found:
+        _found[picture] = _between_bars(picture)
+    spans = _found[picture]
+    return spans and Bars(picture, *spans, {})
+
+
+def _between_bars(picture: Picture) -> tuple[Span, Span] | None:
     (width, height), across, down = picture.size, *(max(1, side // _SAMPLES) for side in picture.size)
     rows, columns = (0, height), (0, width)
     # Nearly every frame is let go after a look at two lines.
-    if _lightness(picture, np.s_[:1, ::across]).mean() > _LIGHTEST_BAR:
-        if _lightness(picture, np.s_[::down, :1]).mean() > _LIGHTEST_BAR:
-            return None
-    else:
+    if _lightness(picture, np.s_[:1, ::across]).mean() <= _LIGHTEST_BAR:
         rows = _picture_span(_lightness(picture, np.s_[:, ::across]))
-    columns = _picture_span(_lightness(picture, np.s_[rows[0] : rows[1] : down, :]).T)
+    if _lightness(picture, np.s_[rows[0] : rows[1] : down, :1]).mean() <= _LIGHTEST_BAR:
+        columns = _picture_span(_lightness(picture, np.s_[rows[0] : rows[1] : down, :]).T)
     if columns != (0, width):  # side bars may have hidden the other pair, or its ends
         rows = _picture_span(_lightness(picture, np.s_[:, columns[0] : columns[1] : across]))
     shares = (rows[1] - rows[0]) / height, (columns[1] - columns[0]) / width
     # Something small with black all round it is a thing in the scene.
     if min(shares) == 1 or min(shares) < (0.25 if max(shares) == 1 else 0.55):
         return None
-    return Bars(picture, rows, columns, {})
+    return rows, columns
 
 
 def _lightness(picture: Picture, part: tuple[slice, slice]) -> np.ndarray:
     """In 8-bit levels above black."""
     format = picture.format
-    samples = np.max([plane[part] for plane in picture.planes[: 3 if format.model == "rgb" else 1]], axis=0)
+    samples = reduce(np.maximum, [plane[part] for plane in picture.planes[: 3 if format.model == "rgb" else 1]])
     return (samples - np.float32(format.black[0])) * np.float32(255 / format.peak)
 
 

@@ -19,7 +19,7 @@ from .upright import felt_down
 _ANGLES = np.linspace(0, 2 * math.pi, 1024, endpoint=False)  # the loop's points
 _MOST_CAMERAS = 300  # more tell nothing new, and the map takes cubic time
 _INSIDE = 0.72  # of the way from the middle to the outermost cameras
-_THIN = 0.12  # a map of less breadth to its length is a line
+_THIN = 0.1  # a map of less breadth to its length is a line
 _WIDEST_GAP = math.radians(100)  # between the directions in which the cameras of a ring face
 
 
@@ -89,12 +89,13 @@ def _on_map(poses: np.ndarray, down: np.ndarray) -> np.ndarray:
     places, spacing = _map(poses)
     low, high = places.min(0), places.max(0)
     middle = (places.mean(0) + (low + high) / 2) / 2
-    long, short = np.minimum(_INSIDE * np.minimum(middle - low, high - middle), 1.4 * places.std(0))
+    # A few stray cameras must not draw it out, least of all across a rig of two rows.
+    long, short = _INSIDE * np.minimum(np.minimum(middle - low, high - middle), places.std(0) * [2, 1])
     reach = max(spacing, long / 8)
     if short > _THIN * long:
         return _fitted(places, poses, middle + _oval(long, short), max(reach, short / 2))
     # There and back along a line, a little above it and then below, so as to turn without stopping.
-    oval = _oval(long, min(0.4 * reach, 0.25 * long))
+    oval = _oval(long, min(0.3 * reach, 0.25 * long))
     loop = _fitted(places[:, :1], poses, middle[0] + oval[:, :1], reach)
     line = loop[len(loop) // 4, :3] - loop[3 * len(loop) // 4, :3]
     is_upright = abs(line @ down) > 0.7 * np.linalg.norm(line)
