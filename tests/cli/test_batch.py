@@ -127,3 +127,29 @@ def test_stereo_photos_are_a_batch_too():
     job = {"version": 1, "inputs": {"view": {"color": "photos", "packing": "sbs"}}, "chain": []}
     assert len(viewsynth.run(job | {"outputs": ["out/{name}_{view}.png"]})) == 8
     assert np.array_equal(cv2.imread("out/b 2_view_right.png"), cv2.imread("photos/b 2.png")[:, 10:])
+
+
+@pytest.mark.parametrize(("output", "lost"), [("{name}/%d.png", "x/2.png"), ("{name}_{view}.raw", "x_b.raw")])
+def test_a_name_with_only_some_of_its_files_is_rendered_again(output, lost):
+    for number in range(3):
+        save(f"takes/x/{number}.png")
+    job = {"inputs": {camera: {"color": "takes/{name}/%d.png"} for camera in "ab"}, "chain": []}
+    job["outputs"] = [{"path": output, "views": None if "view" in output else ["a"]}]
+    viewsynth.run(job)
+    Path(lost).unlink()
+    viewsynth.run(job)
+    assert Path(lost).exists()
+
+
+def test_a_rerun_lists_a_folder_of_quilts_once(monkeypatch):
+    render("--quilt", "2x1")
+    listed, glob = [], Path.glob
+    monkeypatch.setattr(Path, "glob", lambda folder, pattern: listed.append(folder.name) or glob(folder, pattern))
+    assert "skipped 4" in render("--quilt", "2x1").stdout and listed.count("out") == 1
+
+
+def test_a_files_own_name_is_no_pattern():
+    save("odd/a {view}.png")
+    Path("photos/a.jpg").rename("odd/b.jfif")
+    for _ in range(2):
+        assert copy("odd") == ["out/a {view}.png", "out/b.png"]

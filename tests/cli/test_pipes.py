@@ -263,3 +263,65 @@ def test_a_stream_too_short_to_reorder_makes_a_whole_video(tmp_path):
     viewsynth.run(job(fed(tmp_path / "in", two), outputs=[{"path": tmp_path / "out.mp4", "codec": "hevc"}]))
     with av.open(tmp_path / "out.mp4") as written:
         assert [each.time for each in written.decode()] == [0, 0.04]
+
+
+def as_input(kind, folder, data):
+    if kind == "pipe":
+        return fed(folder / "in", data)
+    (folder / "in.y4m").write_bytes(data)
+    return str(folder / "in.y4m")
+
+
+@pytest.mark.parametrize("kind", ["pipe", "file"])
+@pytest.mark.parametrize(("tag", "levels"), [("LIMITED", [0, 85, 255]), ("FULL", [16, 89, 235])])
+def test_grey_follows_its_range(tmp_path, kind, tag, levels):
+    data = f"YUV4MPEG2 W3 H1 F25:1 Cmono XCOLORRANGE={tag}\nFRAME\n".encode() + bytes([16, 89, 235])
+    (only,) = viewsynth.frames(job(as_input(kind, tmp_path, data)))
+    assert only.views[0].color.planes[0].tolist() == [levels]
+
+
+@pytest.mark.parametrize("kind", ["pipe", "file"])
+@pytest.mark.parametrize("siting", [b"C420jpeg", b"C420mpeg2"])
+def test_chroma_is_said_to_lie_where_it_did(tmp_path, kind, siting):
+    source = as_input(kind, tmp_path, clip(1).replace(b"C420jpeg", siting))
+    assert siting in viewsynth.run(job(source, outputs=[tmp_path / "out.y4m"]))[0].read_bytes()[:80]
+
+
+@pytest.mark.filterwarnings("ignore:.*frames a second")
+@pytest.mark.parametrize("kind", ["pipe", "file"])
+@pytest.mark.parametrize(
+    ("stated", "rate"), [("1:100000000", 30), ("2000000000:1", 30), ("2000000001:80000000", 25), ("1:1000", 0.001)]
+)
+def test_an_absurd_rate_gives_way_to_the_usual_one(tmp_path, kind, stated, rate):
+    source = as_input(kind, tmp_path, clip(3).replace(b"25:1", stated.encode()))
+    with av.open(viewsynth.run(job(source, outputs=[tmp_path / "out.mp4"]))[0]) as result:
+        assert [each.time for each in result.decode(video=0)] == pytest.approx(np.arange(3) / rate, rel=1e-3)
+
+
+def started(folder, output, **how):
+    (folder / "job.yaml").write_text(f"inputs: {{a: {{color: '-'}}}}\nchain: []\noutputs: {output}\n")
+    return subprocess.Popen([*COMMAND, "run", "job.yaml"], cwd=folder, stdout=subprocess.PIPE, **how)
+
+
+def test_a_pipe_that_does_not_block_is_waited_for_and_a_hang_up_leaves_nothing(tmp_path):
+    reading, writing = os.pipe()
+    os.set_blocking(reading, False)
+    with started(tmp_path, "['-', a.mkv]", stdin=reading) as process, os.fdopen(writing, "wb", 0) as pipe:
+        os.close(reading)
+        pipe.write(HEADER)
+        for number in range(2):  # between the two, the pipe is empty
+            pipe.write(frame(number))
+            assert frame(number)[-8:] in read_within(60, process.stdout, FRAME_BYTES)
+        assert len(files_in(tmp_path)) > 1
+        process.send_signal(signal.SIGHUP)
+        assert process.wait(60) == 1 and files_in(tmp_path) == ["job.yaml"]
+
+
+@pytest.mark.parametrize("how", [{"stderr": subprocess.PIPE}, {"preexec_fn": lambda: os.close(2)}])
+def test_a_run_goes_on_with_standard_error_closed(tmp_path, how):
+    with started(tmp_path, "[a.y4m]", stdin=subprocess.PIPE, **how) as process:
+        if process.stderr:
+            process.stderr.close()
+        process.stdin.write(clip(2).replace(b"Ip", b"It"))  # which gets a notice
+        process.stdin.close()
+        assert process.wait(60) == 0 and (tmp_path / "a.y4m").read_bytes().endswith(frame(1))

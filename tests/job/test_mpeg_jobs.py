@@ -7,6 +7,7 @@ from click.testing import CliRunner
 import job_samples as samples
 from job_support import behind, refused, registry, rig_of, seen_at
 from viewsynth.cli.convert import convert
+from viewsynth.engine.plan import Plan
 from viewsynth.job import load_job, parse_job
 
 
@@ -170,3 +171,15 @@ def test_convert_writes_the_same_job_and_overwrites_nothing(tmp_path, suffix):
     job = load(suffix, "chain=fast", "outputs.0.path=x.yuv")
     assert meaning(load_job("new/job.yaml")) == meaning(parse_job(job.document, job.folder)) == meaning(job)
     assert "already exists" in str(CliRunner().invoke(convert, arguments).exception)
+
+
+def test_a_job_needs_only_its_own_frames_of_each_file(tmp_path):
+    (tmp_path / "video").mkdir()
+    for name, frames in {"l": 3, "r": 5, "ld": 3.5, "rd": 4}.items():
+        (tmp_path / f"video/{name}.yuv").write_bytes(bytes(int(frames * 64 * 48 * 1.5)))
+    with Plan(load("cfg")) as plan:
+        assert plan.rig.frames == 3
+    with refused("ld.yuv", "not a whole number"):
+        Plan(load("cfg", "TotalNumberOfFrames=4", "LeftViewImageName=video/r.yuv"))
+    inputs = load("json", "NumberOfFrames=2").inputs.values()
+    assert {clip.frames for spec in inputs for clip in (spec.color, spec.depth)} == {2}

@@ -11,6 +11,7 @@ from PIL import Image, ImageCms
 
 from command_kit import command
 from media_kit import copy, decode, make_video, noise, open_input, save, view_of
+from photo_kit import box, heic_of_two
 from viewsynth import InputError
 from viewsynth.engine.plan import Plan
 from viewsynth.job import parse_job
@@ -109,38 +110,8 @@ def test_transparency_is_not_dropped_in_silence(tmp_path, suffix, alpha):
 
 def portrait(path, color, depth):
     """A HEIC of two pictures, whose second is then declared to be the first one's depth map."""
-    heif = pillow_heif.from_pillow(Image.fromarray(color))
-    heif.add_from_pillow(Image.fromarray(depth))
-    heif.save(path, quality=95)
-    data = path.read_bytes()
-
-    def box(kind, body):
-        return struct.pack(">I4s", 8 + len(body), kind) + body
-
-    def boxes(body):
-        at, found = 0, {}
-        while at < len(body):
-            size, kind = struct.unpack_from(">I4s", body, at)
-            found[kind, at] = body[at + 8 : at + size]
-            at += size
-        return found
-
-    def named(body):
-        return {kind: content for (kind, _), content in boxes(body).items()}
-
-    top = named(data)
-    meta = named(top[b"meta"][4:])
-    properties = named(meta[b"iprp"])
-    links, number = bytearray(properties[b"ipma"]), len(boxes(properties[b"ipco"])) + 1
-    links[8 + 3 + links[10] + 2] += 1  # the second item's count of properties
     kind = box(b"auxC", bytes(4) + b"urn:mpeg:hevc:2015:auxid:2\0")
-    meta[b"iprp"] = box(b"ipco", properties[b"ipco"] + kind) + box(b"ipma", bytes(links) + bytes([0x80 | number]))
-    meta[b"iref"] = bytes(4) + box(b"auxl", struct.pack(">3H", 2, 1, 1))
-    # The old header becomes padding and the new one goes last, so that the pictures stay where they are.
-    path.write_bytes(
-        data.replace(b"meta", b"free", 1) + box(b"meta", bytes(4) + b"".join(map(box, meta, meta.values())))
-    )
-    return path
+    return heic_of_two(path, color, depth, kind, iref=bytes(4) + box(b"auxl", struct.pack(">3H", 2, 1, 1)))
 
 
 def test_a_portrait_renders_with_its_own_depth(tmp_path):

@@ -280,3 +280,13 @@ def test_chunks_shorter_than_the_encoders_look_ahead(tmp_path, codec, chunk):
     copy(source, tmp_path, {"path": "o.mp4", "codec": codec}, chunk=chunk)
     assert numbers(tmp_path / "o.mp4") == list(range(5))
     assert [frame.time for frame in decode(tmp_path / "o.mp4")] == [index / 25 for index in range(5)]
+
+
+@pytest.mark.parametrize(
+    ("layout", "codec", "is_said"), [("sbs", None, True), ("half-sbs", None, False), ("sbs", "hevc", False)]
+)
+def test_a_frame_beyond_h264s_usual_levels_gets_a_notice(tmp_path, monkeypatch, layout, codec, is_said):
+    monkeypatch.setattr("viewsynth.media.write.encoders.Encoder.check", lambda *_: None)  # which is slow at this size
+    eyes = [view(name, np.zeros((2160, 3840), np.uint8)) for name in ("left", "right")]
+    notices = plan(tmp_path, [{"path": "a.mp4", "layout": layout, "codec": codec}], eyes).notices
+    assert any("level 6" in notice and "hevc" in notice for notice in notices) == is_said

@@ -32,15 +32,19 @@ class Model(BuiltIn):
     model: Path | str | None = parameter(
         None, f"A .onnx file, or a name on Hugging Face such as {RECOMMENDED}. Unset, it is the job's depth_model."
     )
-    size: int = parameter(
-        USUAL_SIZE,
+    size: int | None = parameter(
+        None,
         "The size of the network's input, in pixels along one side, if the network takes any size. Smaller is faster, "
-        "and larger is more detailed. Unless it is given, the model's own files may set another.",
+        f"and larger is more detailed. Unset, it is the model's own, or else {USUAL_SIZE}.",
         minimum=16,
         maximum=2048,
     )
-    multiple: int = parameter(
-        PATCH, "The sides of the network's input are multiples of this many pixels.", minimum=1, maximum=128
+    multiple: int | None = parameter(
+        None,
+        "The sides of the network's input are multiples of this many pixels. "
+        f"Unset, it is the model's own, or else {PATCH}.",
+        minimum=1,
+        maximum=128,
     )
     normalize: Normalisation | None = parameter(
         None,
@@ -109,12 +113,12 @@ class Model(BuiltIn):
     def _conventions(self, loaded: Network) -> Conventions:
         """The parameters that are given overrule the model's own."""
         own = loaded.conventions
-        if "size" in self.model_fields_set:
+        if self.size:
             own = own._replace(size=(self.size, self.size), multiple=own.multiple if own.multiple > 1 else PATCH)
         return own._replace(
             levels=NORMALISATIONS[self.normalize] if self.normalize else own.levels,
             larger=self.larger or own.larger,
-            multiple=self.multiple if "multiple" in self.model_fields_set else own.multiple,
+            multiple=self.multiple or own.multiple,
         )
 
     def _map(self, loaded: Network, color: Picture) -> np.ndarray:

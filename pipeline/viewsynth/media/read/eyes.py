@@ -24,7 +24,7 @@ _Fetch = Callable[[int], Callable[[], View]]
 
 _LEFT_TO_THE_MATCHER = 3.0  # pixels by which rows may be out of line
 _FAR_LIMITS = -0.07, 0.1  # of the width: the disparity that the farthest things have in a finished film
-_SURELY_SWAPPED = -0.1
+_SURELY_SWAPPED = -0.06
 
 
 class EyeSpec(InputSpec):

@@ -2,6 +2,7 @@
 
 import io
 import re
+import struct
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -17,6 +18,8 @@ from .tags import Tags
 
 MAGIC = b"v/1\x01"
 
+_ATTRIBUTE = re.compile(rb"[^\0]{1,255}\0[^\0]{1,255}\0(.{4})", re.DOTALL)  # name, type and length
+_TILED, _SEVERAL_PARTS = 0x02, 0x10
 _COLOR = re.compile(r"(^|\.)(|rgba?|combined|colou?r|beauty|image|composite|finalimage|c)$")
 _DEPTH = re.compile(r"(^|\.)(z|(z|scene|camera|world)?[ _]?depth[ _]?z?)$")
 _NO_PICTURE = re.compile(r"depth|normal|position|vector|motion|crypto|mist|(^|\.)(z|n|p|uv)$")
@@ -33,6 +36,7 @@ _Layers = dict[str, dict[str, _Channel]]  # by their names, and then by the last
 def decode_exr(path: Path, data: bytes, is_depth: bool, wanted: str | None) -> tuple[Planes, Tags]:
     """`wanted` names a layer, a part or one channel."""
     with _reading(path):
+        _check_length(data)
         layers = _layers(path, data)
         depth, color = _depth(layers), _color(layers)
         if wanted is not None:
@@ -44,6 +48,8 @@ def decode_exr(path: Path, data: bytes, is_depth: bool, wanted: str | None) -> t
             )
         alpha = [own["A"] for own in layers.values() if "A" in own and channels[0] in own.values() and not is_depth]
         parts = _opened(data, header_only=False).parts
+        if len(parts) != len(_opened(data, header_only=True).parts):  # the library leaves out a damaged one
+            raise ValueError
         planes = [_plane(parts[part], name, np.nan if is_depth else 0) for part, name in (*channels, *alpha)]
     return tuple(planes[: len(channels)]), Tags(
         is_transparent=bool(alpha and planes[-1].min() < 1),
@@ -58,10 +64,29 @@ def _reading(path: Path) -> Iterator[None]:
         yield
     except InputError:
         raise
-    except (RuntimeError, ValueError, LookupError, TypeError) as error:
+    except (RuntimeError, ValueError, LookupError, TypeError, OverflowError, struct.error) as error:
         raise InputError(
             f"{shown(path)} is cut short, damaged, or not a kind of picture that is read. Replace it."
         ) from error
+
+
+def _check_length(data: bytes) -> None:
+    """Asked first, since the library prints its own complaints when the last block of pixels is not there."""
+    at, has_parts = 8, bool(data[5] & _SEVERAL_PARTS)
+    while _ATTRIBUTE.match(data, at):
+        while attribute := _ATTRIBUTE.match(data, at):
+            at = attribute.end() + int.from_bytes(attribute[1], "little")
+        at += 1
+        if not has_parts:
+            break
+    # The table of blocks follows the headers, and ends where the first block begins.
+    at, earliest, latest = at + has_parts, len(data), 0
+    while at < earliest:
+        (offset,) = struct.unpack_from("<Q", data, at)
+        at, earliest, latest = at + 8, min(earliest, offset), max(latest, offset)
+    latest += 4 * has_parts + (16 if data[5] & _TILED else 4)  # its part, and a tile's position or a row's
+    if latest + 4 + struct.unpack_from("<I", data, latest)[0] > len(data):
+        raise ValueError
 
 
 def _opened(data: bytes, header_only: bool) -> Any:
