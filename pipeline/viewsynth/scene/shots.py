@@ -20,7 +20,7 @@ from .black_bars import is_black, is_blank
 from .cuts import Thumbnails, is_cut, is_relit, thumbnails
 from .depth_range import has_relief
 from .easing import Easing, Sighting
-from .sighting import on_grid, sampled, sighting
+from .sighting import on_grid, sampled, shrunk, sighting
 
 _LOOK_BACK = 32, 512  # frames searched for a cut at first, and at most at once
 _DEPTH_JUMP = 3.0  # times by which the median distance changes at a cut between two shots that look alike
@@ -146,7 +146,7 @@ class Shots:
     def _eased(self, easing: Mapping[str, Easing], index: int, frame: Frame) -> Mapping[str, Easing]:
         seen = {name: each.seen for name, each in easing.items()}
         if self._has_depth or index % _COSTLY_STEP == 0:
-            measured, is_telling = self._measured(index, frame)
+            measured, is_telling = self._measured(index, frame.replace(views=tuple(map(shrunk, frame.views))))
             if not is_telling:
                 return easing
             seen |= measured

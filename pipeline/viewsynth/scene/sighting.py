@@ -1,10 +1,13 @@
 """Measures the depths that one view of one frame shows."""
 
+import math
+
 import cv2
 import numpy as np
 
 from ..frame import Frame, View
 from ..job.rig.shot import Extent
+from ..media.pack.layouts import resized
 from ..media.read.depth.values import robust_range
 from ..media.read.inputs import Input
 from .black_bars import range_left_over
@@ -12,6 +15,7 @@ from .easing import Sighting
 
 _GRID = 64  # a side of the grid on which the subject is looked for
 _SAMPLES = 128  # a side of the depth that is measured, roughly
+_PIXELS = 80_000
 _MOST_STRETCH = 6  # an estimator's map of a flat thing is noise, which must not be magnified
 _BELL = np.exp(-2 * np.linspace(-1, 1, _GRID) ** 2)
 _WEIGHTS = np.outer(_BELL, _BELL)
@@ -24,6 +28,15 @@ def sampled(view: View) -> View:
     if not 1 < step < min(view.depth.shape):
         return view
     return view.replace(depth=view.depth[step // 2 :: step, step // 2 :: step].copy())
+
+
+def shrunk(view: View) -> View:
+    """With few enough pixels for its depth to be found again and again."""
+    zoom = (_PIXELS / math.prod(view.color.size)) ** 0.5
+    if zoom > 0.8 or view.depth is not None or view.mask is not None or view.color.format.sensor:
+        return view
+    width, height = (max(1, round(side * zoom)) for side in view.color.size)
+    return view.replace(color=resized(view.color, (width, height)), camera=view.camera.resized((width, height)))
 
 
 def on_grid(depth: np.ndarray) -> np.ndarray:

@@ -8,6 +8,8 @@ from ..frame import Frame, View
 from ..picture import Picture
 from ..stage import TrustedStage
 
+_RAMP = 5  # percent of the frame, round a flat region
+
 
 class Foreground(TrustedStage):
     """Bends relative depth, so that the near end has `1 + strength` times its share, and the far end that much less."""
@@ -40,13 +42,24 @@ class Flatten(TrustedStage):
         far, near = frame._notes.eased_range or view.depth_range
         depth, level = view.depth.copy(), max(far + self.depth * (near - far), 0.0)
         if self.region:
-            left, top, right, bottom = np.multiply(self.region, depth.shape[::-1] * 2) / 100
-            depth[int(top) : int(np.ceil(bottom)), int(left) : int(np.ceil(right))] = level
+            left, top, right, bottom = self.region
+            (rows, down), (columns, across) = _ramp(len(depth), top, bottom), _ramp(depth.shape[1], left, right)
+            part, weights = depth[rows, columns], np.outer(down, across)
+            part += weights * (np.float32(level) - part)
+            part[weights == 1] = level  # where it was unknown too
         if mask := frame._notes.flat_mask:
             marked = cv2.resize(mask.luma(), depth.shape[::-1], interpolation=cv2.INTER_LINEAR)
             # A letter's soft edge belongs to the letter.
             depth[cv2.dilate(marked, np.ones((3, 3), np.uint8)) > 127] = level
         return view.replace(depth=depth)
+
+
+def _ramp(count: int, start: float, stop: float) -> tuple[slice, np.ndarray]:
+    """The lines in and near a span, in percent, and their weights. What crosses its edge then bends, and is not cut."""
+    middles, half = (np.arange(count) + 0.5) * 100 / count, 50 / count
+    weights = np.clip(1 - (np.maximum(start - middles, middles - stop) - half) / _RAMP, 0, 1)
+    first, last = weights.nonzero()[0][[0, -1]]
+    return slice(first, last + 1), weights[first : last + 1].astype(np.float32)
 
 
 class FloatingWindow(TrustedStage):
