@@ -18,7 +18,7 @@ from viewsynth.cli import commands
 from viewsynth.cli.render import render
 from viewsynth.errors import either, setting
 from viewsynth.job.document import located
-from viewsynth.job.model import JobSpec
+from viewsynth.job.model import CameraFileSpec, JobSpec
 from viewsynth.media.pack.keys import OutputSpec
 from viewsynth.media.read.keys import ColorSpec, DepthSpec, InputSpec
 
@@ -107,6 +107,7 @@ def test_a_mark_is_spelt_for_each_reader_after_wrapping_and_pickling(mark, as_ke
 
 def test_every_marked_setting_exists():
     models = {"": JobSpec, "input": InputSpec, "color": ColorSpec, "depth": DepthSpec, "output": OutputSpec}
+    models["cameras.file"] = CameraFileSpec
     source = "".join(file.read_text(encoding="utf-8") for file in Path(viewsynth.__file__).parent.rglob("*.py"))
     keys = set(re.findall(r"""[^.]setting\(["']([\w.-]*\w)["']""", source))
     assert len(keys) > 30

@@ -20,8 +20,8 @@ def with_own_steps(job: Job, inputs: Mapping[str, Input], chain: Sequence[Step])
     if may_have_bars(job, inputs):
         measured = frozenset(name for name, source in inputs.items() if source.unscaled or not source.depth_range)
         before.append(Step("hide black bars", HideBars(measured=measured), ""))
-        crops = {name: getattr(target.spec, "crop", None) for target in job.targets for name in target.names}
-        crops = {name: crop for name, crop in crops.items() if crop is not None}
+        given = {name: getattr(target.spec, "crop", None) for target in job.targets for name in target.names}
+        crops = {name: crop for name, crop in given.items() if crop is not None}
         after.append(Step("restore black bars", RestoreBars(crops=crops), ""))
     if unscaled := {name: s.depth_range for name, s in inputs.items() if s.unscaled and s.depth_range}:
         before.append(Step("depth range", SteadyRange(ranges=unscaled), ""))

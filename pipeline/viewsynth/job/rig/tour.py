@@ -95,7 +95,7 @@ def _on_map(poses: np.ndarray, down: np.ndarray) -> np.ndarray:
     if short > _THIN * long:
         return _fitted(places, poses, middle + _oval(long, short), max(reach, short / 2))
     # There and back along a line, a little above it and then below, so as to turn without stopping.
-    oval = _oval(long, min(0.3 * reach, 0.25 * long))
+    oval = _oval(long, min(max(0.3 * spacing, 0.05 * long), 0.25 * long))
     loop = _fitted(places[:, :1], poses, middle[0] + oval[:, :1], reach)
     line = loop[len(loop) // 4, :3] - loop[3 * len(loop) // 4, :3]
     is_upright = abs(line @ down) > 0.7 * np.linalg.norm(line)
