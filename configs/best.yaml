@@ -1,4 +1,4 @@
-# Spends time on quality: depth is matched again, and holes get real background from other frames.
+# Spends time on quality: depth is matched again, and the hidden background gets real patches or other frames' pixels.
 version: 1
 chain:
   - demosaic.residual
@@ -10,8 +10,10 @@ chain:
   - refine.match: {neighbors: 3}
   - refine.check
   - refine.edges: {despeckle: true}
+  - layer.matte: {rounds: 3}
+  - layer.background: {texture: patches}
+  - layer.temporal
   - warp: {sampling: lanczos, soften: 0.9, blend: 24, vote: true}
-  - fill.temporal
-  - fill.exemplar: {strength: 0.3, search_background: 120}
+  - retired: [fill.temporal, {fill.exemplar: {strength: 0.3, search_background: 120}}]
   - fill.background: {feather: true}
-  - fill.steady
+  - retired: fill.steady

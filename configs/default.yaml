@@ -1,4 +1,4 @@
-# Steady depth, soft edges, and holes that continue the edges round them.
+# Steady depth, soft edges, a matte for hair, and one background behind all the views.
 version: 1
 chain:
   - demosaic.residual
@@ -9,5 +9,7 @@ chain:
   - refine.color
   - refine.edges
   - refine.check
+  - layer.matte
+  - layer.background
   - warp
   - fill.background: {feather: true}

@@ -1,6 +1,6 @@
 """Fills holes from their background side, at video speed."""
 
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -20,6 +20,14 @@ _AIM_REACH = 400.0  # pixels; over its distance, this is the most that a ray gai
 _STREAK_FAN = 0.2  # how far a fill is blurred, for each pixel of its distance from what it was filled from
 _BLURRED_AT = 8.0  # pixels from the shore at which its broad colour counts as much as its close one
 _NO_SIDES = np.empty((0, 3), np.float32)
+
+
+class Met(NamedTuple):
+    """What each hole pixel's rays met."""
+
+    is_met: np.ndarray  # whether any background
+    leads: np.ndarray  # the shore pixel that had most say
+    shares: np.ndarray  # and its share, which is large where an edge runs from there
 
 
 class Background(BuiltIn):
@@ -66,7 +74,7 @@ def fill_from_background(view: View, rays: int = 16, structure: int = 4, in_plac
     # A pixel whose rays all leave the picture waits for a second round, in which its row or column has been filled.
     for _ in range(2):
         places = places_of(holes)
-        if paint(filled, filled, places, *cast_rays(holes, places, steps), structure, pairs, pixel).all():
+        if paint(filled, filled, places, *cast_rays(holes, places, steps), structure, pairs, pixel).is_met.all():
             break
         holes = np.isnan(depth)
     return filled
@@ -82,8 +90,8 @@ def paint(
     pairs: np.ndarray,
     pixel: np.float32,
     sides: np.ndarray = _NO_SIDES,
-) -> np.ndarray:
-    """Write what the rays from `places` meet in `seen` into `filled`. Returns which of them met something.
+) -> Met:
+    """Write what the rays from `places` meet in `seen` into `filled`.
 
     `pairs` has the ray along the parallax for each cell of the picture, which finds a hole's two sides. Or `sides`
     gives a row for each place: the inverse depths behind and in front, and that ray.
@@ -91,15 +99,17 @@ def paint(
     assert seen.depth is not None and filled.depth is not None
     table = describe_shore(shore, seen.color, seen.depth, STEPS[: hits.shape[2]], structure, pixel)
     values, distances = np.empty((len(places), LANES // 2), np.float32), np.empty(len(places), np.float32)
-    met = hits, shore.astype(np.float32), table
-    in_bands(_blend, len(places), places, *met, pairs, sides, pixel, *seen.depth.shape, values, distances, band=16384)
+    met, leads = (hits, shore.astype(np.float32), table), np.empty((len(places), 2), np.float32)
+    in_bands(
+        _blend, len(places), places, *met, pairs, sides, pixel, *seen.depth.shape, values, distances, leads, band=16384
+    )
     write_pixels(places, values, filled.depth, *unpacked(filled.color))
     is_met = ~np.isnan(values[:, 0])
     if structure:  # the rays leave streaks, which lie further apart the longer they are
         deep = np.flatnonzero(distances * _STREAK_FAN >= 2)
         _blur(filled, places[deep], 2 * float(pixel), (distances[deep] * _STREAK_FAN).astype(np.int32))
         _blur(filled, places[is_met], 2 * float(pixel))
-    return is_met
+    return Met(is_met, leads[:, 0].astype(np.int64), leads[:, 1])
 
 
 @kernel
@@ -115,6 +125,7 @@ def _blend(
     width: int,
     values: np.ndarray,
     distances: np.ndarray,
+    leads: np.ndarray,
     start: int,
     stop: int,
 ) -> None:
@@ -132,7 +143,7 @@ def _blend(
                 if end >= 0:
                     back, front = min(back, table[end, DEPTH]), max(front, table[end, DEPTH])
         strictness = one / (np.float32(_SAME_SURFACE) * pixel + np.float32(_SHARE_OF_STEP) * max(front - back, zero))
-        votes = weights = zero
+        votes = weights = heaviest = lead = zero
         close = broad = half(every(0))  # the table's depth and colours are summed at once
         for sense in range(2):
             for ray in range(hits.shape[2]):
@@ -146,12 +157,13 @@ def _blend(
                 vote = behind * behind * aim * (np.float32(_ALONG_PARALLAX) if ray == pair else one)
                 weight, row = vote / distance, read_half(table, hit, DEPTH)
                 votes, weights = votes + vote, weights + weight
+                heaviest, lead = (weight, np.float32(hit)) if weight > heaviest else (heaviest, lead)
                 close, broad = close + weight * row, broad + vote / (distance + np.float32(_BLURRED_AT)) * row
         # Both kinds of colour go in `values`, whose rows have room for them, and the broad is then added to the close.
         write(values, n, 0, where(half(counting_from(DEPTH)) < BROADER, close, broad) * (one / weights))
         for plane in range(3):
             values[n, CLOSE - DEPTH + plane] += values[n, BROADER - DEPTH + plane]
-        distances[n] = votes / weights
+        distances[n], leads[n, 0], leads[n, 1] = votes / weights, lead, heaviest / weights
 
 
 def _seam(holes: np.ndarray) -> np.ndarray:

@@ -1,6 +1,8 @@
 """Reads the background behind a view's holes out of other frames, and says where it can be trusted."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
+from itertools import chain, zip_longest
 from typing import Any
 
 import cv2
@@ -28,11 +30,12 @@ class Loan:
 class Borrower:
     """The pixels `holes` of a view, and the ring of known background round them."""
 
-    def __init__(self, view: View, holes: np.ndarray, tolerance: float) -> None:
+    def __init__(self, view: View, holes: np.ndarray, tolerance: float, *sides: np.ndarray) -> None:
+        """`sides` are as `hole_sides` gives them, if they are known."""
         assert view.depth is not None
         self.view, self.tolerance = view, tolerance * view.color.format.peak / 255
         self.slack = _SLACK * view.depth_level
-        self.places, self.back, front = hole_sides(view, holes)
+        self.places, self.back, front = sides or hole_sides(view, holes)
         # What was hidden may be nearer than the hole's far side, but is not what hid it.
         self.limit = self.back + np.nan_to_num(
             np.maximum((front - self.back) * 0.8, self.slack / 2), nan=4 * self.slack
@@ -61,6 +64,26 @@ class Borrower:
         disagreement, offset = self._disagreement(path)
         values[:, 1:] = np.clip(values[:, 1:] + offset, 0, self.view.color.format.peak)
         return Loan(behind & settled & (disagreement[self._cells(pixels)] < self.tolerance), values)
+
+    def nearest_in_time(self, before: Iterable[View], after: Iterable[View], is_wary: bool = False) -> np.ndarray:
+        """Inverse depth and three planes for each hole pixel, from the nearest frame that shows it, or else NaN.
+
+        `is_wary` is for an estimator's depth, which cannot say where a moving camera sees a point.
+        """
+        values = np.full((len(self.places), 4), np.nan, np.float32)
+        wanted, sides = np.arange(len(values)), map(self.follower.paths, (before, after))
+        for path in filter(None, chain.from_iterable(zip_longest(*sides))):
+            if is_wary and (path.drift.any() or path.other.camera != self.view.camera):
+                continue
+            loan = self.borrow(path, wanted)
+            trusted = loan.trusted & (
+                np.abs(loan.values[:, 0] - self.back[wanted]) < (self.slack if is_wary else np.inf)
+            )
+            values[wanted[trusted]] = loan.values[trusted]
+            wanted = wanted[~trusted]
+            if not len(wanted):
+                break
+        return values
 
     def painted(self, which: np.ndarray, values: np.ndarray) -> tuple[Picture, np.ndarray]:
         """The view's colour and depth, with `values` at those hole pixels."""

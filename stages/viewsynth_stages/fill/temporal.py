@@ -1,7 +1,5 @@
 """Fills holes with what the camera saw there a moment earlier, or will see soon."""
 
-from itertools import chain, zip_longest
-
 import numpy as np
 
 from viewsynth import Frame, View, parameter
@@ -35,18 +33,8 @@ class TemporalFill(BuiltIn):
         if view.unfilled is None or not (frame.before or frame.after) or view.unfilled.all() or not view.unfilled.any():
             return view
         borrower = Borrower(view, view.unfilled, self.tolerance)
-        values = np.full((len(borrower.places), 4), np.nan, np.float32)
-        wanted = np.arange(len(values))
-        sides = (
-            borrower.follower.paths(compact(other.view(view.name)) for other in frame.before),
-            borrower.follower.paths(other.view(view.name) for other in frame.after),
-        )
-        for path in filter(None, chain.from_iterable(zip_longest(*sides))):  # the nearest in time first
-            loan = borrower.borrow(path, wanted)
-            values[wanted[loan.trusted]] = loan.values[loan.trusted]
-            wanted = wanted[~loan.trusted]
-            if not len(wanted):
-                break
+        before = (compact(other.view(view.name)) for other in frame.before)
+        values = borrower.nearest_in_time(before, (other.view(view.name) for other in frame.after))
         color, depth = borrower.painted(np.arange(len(values)), values)
         left = np.isnan(depth)
         return view.replace(color=color, depth=depth, holes=left, unfilled=left)

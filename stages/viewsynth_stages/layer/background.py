@@ -15,8 +15,10 @@ from .band import Band, band_of
 from .grain import add_grain, donors
 from .patches import origins
 from .reach import reach_of
-from .smooth import smooth_background
+from .smooth import continue_lines, smooth_background
 
+_CELL = 0.9  # an estimator's pixels, before it is rounded to a power of two
+_RAYS, _STRUCTURE = 16, 4
 _DETAIL_BLUR = 2.0  # cells: what this Gaussian removes is detail
 _DETAIL_LIMIT = 40 / 255  # of the peak: more is an edge, which in the wrong place would show as a ghost
 _PATCH_LIMIT = 60 / 255
@@ -40,7 +42,7 @@ class HiddenBackground(BuiltIn):
         reach = reach_of(view, frame) if view.background is None else None
         if reach:
             color, depth = view._fringe[:2] if view._fringe else (view.color, complete_depth(view))
-            cell = 2 ** max(round(math.log2(1.15 * estimator_pixel(depth.size))), 0)
+            cell = 2 ** max(round(math.log2(_CELL * estimator_pixel(depth.size))), 0)
             band = band_of(view, color, depth, reach, cell)
             if not np.isnan(band.back).all():
                 view = view.replace(background=self._built(view, color, band, frame._notes.is_still))
@@ -49,7 +51,7 @@ class HiddenBackground(BuiltIn):
         return view
 
     def _built(self, view: View, color: Picture, band: Band, is_still: bool) -> View:
-        filled, camera = smooth_background(band, 16, 4), band.camera(view.camera)
+        (filled, lines), camera = smooth_background(band, _RAYS, _STRUCTURE), band.camera(view.camera)
         assert filled.depth is not None
         depth = np.where(np.isnan(band.back), np.float32(np.nan), filled.depth)
         hidden, shapes = ~np.isnan(depth), color.format.plane_shapes(camera.size)
@@ -59,17 +61,14 @@ class HiddenBackground(BuiltIn):
         chosen = () if not textured else origins(band, hidden) if is_patched else donors(band.view, filled, hidden)
         for n in textured:
             sharp, peak = _with_margins(color.planes[n], band), color.format.peak
-            blurred = cv2.resize(_blurred(band, filled, n), camera.size)
+            blurred = cv2.resize(cv2.GaussianBlur(band.view.color.planes[n], (0, 0), _DETAIL_BLUR), camera.size)
             if is_patched:
                 planes[n] = _patched(planes[n], sharp, blurred, chosen, band.cell, peak)
             else:
                 add_grain(planes[n], sharp, blurred, chosen, band.cell, _DETAIL_LIMIT * peak, peak)
+            continue_lines(lines, band.cell, sharp, planes[n])
         picture = Picture(tuple(planes), color.format)
         return View(name=view.name, camera=camera, color=picture, depth=depth, depth_range=view.depth_range)
-
-
-def _blurred(band: Band, filled: View, n: int) -> np.ndarray:
-    return cv2.GaussianBlur(band.view.color.planes[n], (0, 0), _DETAIL_BLUR)
 
 
 def _with_margins(plane: np.ndarray, band: Band) -> np.ndarray:

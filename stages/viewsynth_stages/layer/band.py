@@ -11,11 +11,12 @@ from viewsynth import Camera, Picture, View, kernel
 from .reach import CELLS, Reach
 
 BLOCK = 4  # cells; margins are whole blocks, so that nothing shifts when they change
-_SLACK = 2.0  # cells past the furthest that is uncovered, since the band's last ones take on the foreground's colour
+_SLACK = 2  # cells past the furthest that is uncovered, since the band's last ones take on the foreground's colour
 _LEAST_GAP = 2.5  # pixels; a narrower crack is left to the fill
 _LEAST_LEVELS = 2.5
 _LESSER = 0.3  # of the reach of the outline that the band is behind: a step with less does not begin a band of its own
 _NESTED = 4
+_NO_DEPTH = 1e30
 _RAMP = 2  # cells; steps that follow one another within this are one outline
 MARGIN = 4  # in `ways`, after right, left, down and up
 
@@ -50,6 +51,7 @@ def band_of(view: View, color: Picture, depth: np.ndarray, reach: Reach, cell: i
         for way in 2, 3:
             _continue_rows(turned[0], cv2.transpose(moves[way]), way, *rules, *turned[1:])
         back, ways = cv2.transpose(turned[1]), cv2.transpose(turned[3])
+    _grow(fronts, rules[0], back, ways)
 
     left, right, top, bottom = (
         BLOCK * math.ceil((side / cell + _SLACK) / BLOCK) if side else 0 for side in reach.margins
@@ -67,6 +69,15 @@ def band_of(view: View, color: Picture, depth: np.ndarray, reach: Reach, cell: i
         depth_range=view.depth_range,
     )
     return Band(small, whole, cv2.copyMakeBorder(ways, *borders, cv2.BORDER_CONSTANT, value=MARGIN), cell, borders)
+
+
+def _grow(fronts: np.ndarray, least_rise: float, back: np.ndarray, ways: np.ndarray) -> None:
+    """Take the band a little further under the foreground, every way."""
+    window, is_outside = np.ones((2 * _SLACK + 1,) * 2, np.uint8), np.isnan(back)
+    cv2.patchNaNs(back, _NO_DEPTH)
+    beside = cv2.erode(back, window)
+    np.copyto(back, np.where(fronts - beside > least_rise, beside, np.float32(np.nan)), where=is_outside)
+    np.copyto(ways, cv2.dilate(ways, window), where=is_outside)
 
 
 def _nearest_in_cells(depth: np.ndarray, cell: int) -> np.ndarray:
@@ -144,7 +155,7 @@ def _continue_rows(
                     starts[count - 1], depths[count - 1], last_rise = n, before, n
             while count:
                 rise = own - depths[count - 1]
-                if rise > least_rise and n - starts[count - 1] <= pace * rise + _SLACK:
+                if rise > least_rise and n - starts[count - 1] <= pace * rise:
                     break
                 count -= 1
             if count and n - starts[count - 1] < distances[y, x]:

@@ -22,7 +22,7 @@ _UNFIT_COST = 60.0  # of a donor's sample that is on an outline, or hidden
 _LEAST_GAP = 1.0  # of cost, between the best donor and the first that is left out
 _WORST = 45.0  # the cost at which a donor has faded out
 _EDGE_LEVELS = 6.0
-_GAIN = 1.0
+_GAIN = 0.85
 
 _ANGLES = np.arange(_TURNS) * 2 * np.pi / _TURNS
 _OFFSETS = np.rint([(r * np.cos(a), r * np.sin(a)) for r in _RADII for a in _ANGLES]).astype(np.int64)

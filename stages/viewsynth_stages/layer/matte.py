@@ -1,11 +1,16 @@
-"""The stage that finds the opacity of each outline's fringe: hair, fur, blur, and what the depth map took too much."""
+"""The stage that finds the opacity of the fringe that a depth map lacks: hair, fur and blur.
+
+An outline that holds all of its foreground is left as it is: its own anti-aliased edge is cleaner than any matte.
+"""
 
 import math
+from typing import Any
 
 import numpy as np
 
 from viewsynth import Frame, View, kernel, parameter
 from viewsynth.kernels.lanes import LANES, read, write
+from viewsynth.kernels.subroutine import subroutine
 
 from ..built_in import BuiltIn
 from ..filters.complete import complete_depth
@@ -14,13 +19,32 @@ from ..filters.outlines import estimator_pixel
 from ..planes import copied, unpacked
 from ..warp.rim import BACKGROUND, FOREGROUND, LAYERS, OPACITY
 from . import colors
-from .colors import BACK, DISTANCE, DOUBT, EVIDENCE, FORE, INSIDE, OFFSET, OUTSIDE, SLOPE, opacity
+from .colors import (
+    BACK,
+    BEHIND,
+    DISTANCE,
+    DOUBT,
+    FIRM,
+    FORE,
+    FRONT,
+    FUZZ,
+    INSIDE,
+    OUTSIDE,
+    clipped,
+    color_at,
+    is_mixture,
+    opacity,
+)
 from .outline import outlines_of
 
+f32 = np.float32
+
 _LEAST_STEP = 10.0  # levels
-_CELL = 2.2  # an estimator's pixels, as are the next three
-_SAMPLED = 11.0
-_WIDE, _CLOSE = 4.0, 2.0  # how far colours are pooled: at first, and for the background in later rounds
+_TAILS = 0.3  # of a step, by which its two sides may be levelled
+# In an estimator's pixels.
+_CELL = 2.5
+_SAMPLED = 12.0  # from an outline
+_WIDE, _CLOSE = 5.5, 2.5  # how far colours are pooled: at first, and for the background in later rounds
 
 
 class Matte(BuiltIn):
@@ -36,7 +60,7 @@ class Matte(BuiltIn):
         "Unset, relative depth is taken to.",
     )
     rounds: int = parameter(
-        1, "How many times the colours are fitted. More find the background between hairs.", minimum=1, maximum=8
+        2, "How many times the colours are fitted. More find the background between hairs.", minimum=1, maximum=8
     )
 
     def process_view(self, view: View, frame: Frame) -> View:
@@ -54,23 +78,24 @@ class Matte(BuiltIn):
         cell = max(round(_CELL * unit), 2)
         reach = math.ceil(_SAMPLED * unit / cell)
         numbers, cells, sides = outlines_of(depth, cell, _LEAST_STEP * view.depth_level, reach)
-        if len(cells) == 1:
-            return view
-        picture = depth, *unpacked(color), np.float32(255 / color.format.peak)
-        models, distances = np.zeros((0, LANES), np.float32), np.abs(np.arange(-reach - 1, reach + 2)) * cell / unit
+        sides[:, 0] /= unit
+        picture = depth, *unpacked(color), f32(255 / color.format.peak)
+        models, distances = np.zeros((0, LANES), f32), np.abs(np.arange(-reach, reach + 1)) * cell / unit
         for turn in range(self.rounds):
-            moments, halfway = np.zeros((2, len(cells), 2 * LANES), np.float32)
-            colors.gather(cells, sides, cell, np.float32(unit), *picture, models, moments)
-            taps = np.exp(-distances / np.array([[_WIDE], [_CLOSE if turn else _WIDE]])).astype(np.float32)
+            moments, halfway = np.zeros((2, len(cells), 2 * LANES), f32)
+            colors.gather(cells, sides, cell, *picture, models, moments)
+            taps = np.exp(-distances / np.array([[_WIDE], [_CLOSE if turn else _WIDE]])).astype(f32)
             colors.spread(numbers, cells, taps, 0, moments, halfway)
             colors.spread(numbers, cells, taps, 1, halfway, moments)
-            models = np.zeros((len(cells), LANES), np.float32)
+            models = np.zeros((len(cells), LANES), f32)
             colors.discriminate(moments, models)
-        models[:, DISTANCE] = sides[:, 0] / unit
+        models[:, DISTANCE] = sides[:, 0]
+        if not models[:, FUZZ].any():
+            return view
 
         cleaned, parted = copied(color), depth.copy()
         room = min(len(cells) * cell * cell, depth.size)  # only the pages that are written cost anything
-        found = np.empty(room, np.int64), np.empty(room, np.float32), np.empty((room, LAYERS), np.float32)
+        found = np.empty(room, np.int64), np.empty(room, f32), np.empty((room, LAYERS), f32)
         count = _part(numbers, sides, models, cell, *picture, unpacked(cleaned)[0], parted, *found)
         return view._with_fringe(cleaned, gapless(parted), *(part[:count].copy() for part in found))
 
@@ -94,55 +119,67 @@ def _part(
 ) -> int:
     """Give each pixel that is not opaque to the background, and list what it holds of the foreground."""
     height, width = depth.shape
-    first, second, third = planes
-    zero, one, pace, count = np.float32(0), np.float32(1), np.float32(1 / cell), 0
-    held, color = np.empty((1, LANES), np.float32), np.empty(3, np.float32)
+    one, pace, count, held = f32(1), f32(1 / cell), 0, np.empty((1, LANES), f32)
     model = held[0]
     for i in range(-(-height // cell)):
         for j in range(-(-width // cell)):
             corners = numbers[i, j], numbers[i, j + 1], numbers[i + 1, j], numbers[i + 1, j + 1]
-            closest = corners[0]
+            if min(corners) == 0:
+                continue
+            closest, fuzz = corners[0], f32(0)
             for corner in corners:
                 closest = corner if sides[corner, 0] < sides[closest, 0] else closest
-            if min(corners) == 0 or models[closest, DISTANCE] > OUTSIDE:
+                fuzz = max(fuzz, models[corner, FUZZ])
+            if not fuzz or sides[closest, 0] > max(INSIDE, OUTSIDE):
                 continue
             front, back = sides[closest, 1], sides[closest, 2]
-            middle, is_deep = (front + back) / 2, models[closest, DISTANCE] > INSIDE
-            if is_deep and depth[i * cell, j * cell] > middle:
-                continue
             for y in range(i * cell, min((i + 1) * cell, height)):
-                lower = np.float32(y - i * cell) * pace
+                lower = f32(y - i * cell) * pace
                 left = (one - lower) * read(models, corners[0], 0) + lower * read(models, corners[2], 0)
-                rise = ((one - lower) * read(models, corners[1], 0) + lower * read(models, corners[3], 0) - left) * pace
+                rise = (one - lower) * read(models, corners[1], 0) + lower * read(models, corners[3], 0) - left
                 for x in range(j * cell, min((j + 1) * cell, width)):
-                    write(held, 0, 0, left)
-                    left += rise
-                    pixel, sample = (np.uint64(y), np.uint64(x)), (np.uint64(y >> down), np.uint64(x >> right))
-                    a = to_levels * np.float32(first[pixel]) - np.float32(128)
-                    b = to_levels * np.float32(second[sample]) - np.float32(128)
-                    c = to_levels * np.float32(third[sample]) - np.float32(128)
-                    is_inside = depth[pixel] > middle
-                    estimate = model[OFFSET] + model[SLOPE] * a + model[SLOPE + 1] * b + model[SLOPE + 2] * c
-                    alpha = opacity(estimate, model[EVIDENCE], -model[DISTANCE] if is_inside else model[DISTANCE])
-                    if is_inside and alpha >= 1:
+                    write(held, 0, 0, left + rise * (f32(x - j * cell) * pace))
+                    color, own = color_at(planes, right, down, to_levels, y, x), depth[y, x]
+                    is_inside, fuzz = own > (front + back) / 2, model[FUZZ]
+                    alpha = opacity(model, color, -model[DISTANCE] if is_inside else model[DISTANCE])
+                    fuzz *= is_mixture(model, color, alpha)
+                    alpha, noise = fuzz * alpha + (one - fuzz) * f32(is_inside), f32(FIRM) * (one - fuzz)
+                    near, far = _levelled(model, own, is_inside, front, back)
+                    if is_inside and alpha >= one - noise:
+                        parted[y, x] = near
                         continue
-                    if is_inside:
-                        parted[pixel] = back
-                    if alpha <= 0:
-                        continue
-                    # What the two mean colours do not explain is shared out by their variances.
-                    clear, color[0], color[1], color[2] = one - alpha, a, b, c
-                    share = clear / (clear * clear + alpha * alpha * model[DOUBT] + np.float32(1e-6))
-                    for n in range(3):
-                        rest = color[n] - alpha * model[FORE + n] - clear * model[BACK + n]
-                        behind = min(max(model[BACK + n] + share * rest + np.float32(128), zero), np.float32(255))
-                        layers[count, BACKGROUND + n] = behind / to_levels
-                        layers[count, FOREGROUND + n] = (color[n] + np.float32(128) - clear * behind) / to_levels
-                    cleaned[0][pixel] = layers[count, BACKGROUND] + 0.5
-                    if not (y & down or x & right):
-                        cleaned[1][sample] = layers[count, BACKGROUND + 1] + 0.5
-                        cleaned[2][sample] = layers[count, BACKGROUND + 2] + 0.5
-                    places[count], layers[count, OPACITY] = y * width + x, alpha
-                    fronts[count] = depth[pixel] if is_inside else front
-                    count += 1
+                    parted[y, x] = far
+                    if is_inside or alpha > noise:
+                        _unmix(model, color, alpha, to_levels, layers[count])
+                        cleaned[0][y, x] = layers[count, BACKGROUND] + 0.5
+                        for n in range(1, 1 if y & down or x & right else 3):
+                            cleaned[n][y >> down, x >> right] = layers[count, BACKGROUND + n] + 0.5
+                        places[count], fronts[count] = y * width + x, near
+                        count += 1
     return count
+
+
+@subroutine
+def _levelled(model: np.ndarray, own: Any, is_inside: bool, front: Any, back: Any) -> tuple[Any, Any]:
+    """The inverse depths of a pixel's two parts. An estimator's step trails off, and would drag background along."""
+    fuzz, most = model[FUZZ], f32(_TAILS) * (front - back)
+    calm = fuzz * clipped(f32(2) - model[DISTANCE] * f32(2 / INSIDE if is_inside else 2 / OUTSIDE))
+    near, far = (own, back) if is_inside else (front, own)
+    near += (calm if is_inside else fuzz) * min(max(model[FRONT] - near, f32(0)), most)
+    return near, far - (fuzz if is_inside else calm) * min(max(far - model[BEHIND], f32(0)), most)
+
+
+@subroutine
+def _unmix(model: np.ndarray, color: tuple[Any, ...], alpha: Any, to_levels: float, layers: np.ndarray) -> None:
+    """What the two mean colours do not explain is shared out by their variances.
+
+    Taking out more foreground than a pixel holds would leave the outline's negative on the background.
+    """
+    clear, layers[OPACITY] = f32(1) - alpha, alpha
+    share = clear / (clear * clear + alpha * alpha * model[DOUBT] + f32(1e-6))
+    for n in range(3):
+        mean = model[BACK + n]
+        behind = mean + share * (color[n] - alpha * model[FORE + n] - clear * mean)
+        behind = min(max(behind, min(mean, color[n])), max(mean, color[n])) + f32(128)
+        layers[BACKGROUND + n] = behind / to_levels
+        layers[FOREGROUND + n] = (color[n] + f32(128) - clear * behind) / to_levels

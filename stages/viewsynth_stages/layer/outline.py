@@ -6,6 +6,8 @@ import numpy as np
 
 from viewsynth import kernel
 
+_TAIL, _GREATER = 3, 4.0  # within so many cells of one so many times as high, a step is only its tail
+
 
 class Outlines(NamedTuple):
     """Cell (i, j) stands at pixel (i, j) times the cell's side."""
@@ -55,7 +57,13 @@ def _stamp(
                         front, back, place = max(here, there), min(here, there), np.float32(n + 0.5)
                 if front - back <= least_step:  # a slope
                     continue
-                u, v = np.float32(x) + place * across, np.float32(y) + place * down
+                before = depth[max(y - _TAIL * cell * down, 0), max(x - _TAIL * cell * across, 0)]
+                after = depth[
+                    min(y + (_TAIL + 1) * cell * down, height - 1), min(x + (_TAIL + 1) * cell * across, width - 1)
+                ]
+                if abs(after - before) > _GREATER * (front - back):
+                    continue
+                u, v = np.float32(x + place * across), np.float32(y + place * down)
                 left, right = max(x // cell - reach, 0), min(x // cell + reach + 2, nearest.shape[1])
                 for i in range(max(y // cell - reach, 0), min(y // cell + reach + 2, len(nearest))):
                     rise = (np.float32(i * cell) - v) ** 2

@@ -1,5 +1,7 @@
 """The broad colours of the hidden background: each cell looks along rays for the surface that it continues."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from viewsynth import View, kernel
@@ -11,10 +13,20 @@ from .band import MARGIN, Band
 
 _SAME_LEVELS = 3.0
 _NEARER, _FARTHER = 0.3, 0.6  # of the step that hides it, by which the same surface may differ in depth
+_LED = 0.2, 0.5  # one ray's share of the say, between which its edge is carried on ever more sharply
+_SHARP_FOR = 8.0  # cells, after which it fades
 _MARGIN_LEVELS = 16.0  # stand in for that step, beyond the frame
 
 
-def smooth_background(band: Band, rays: int, structure: int) -> View:
+class Lines(NamedTuple):
+    """The cells into which an edge runs on."""
+
+    cells: np.ndarray  # (n, 2): column and row
+    origins: np.ndarray  # (n, 2): the cell in which that edge was last seen
+    strengths: np.ndarray  # (n,), up to 1
+
+
+def smooth_background(band: Band, rays: int, structure: int) -> tuple[View, Lines]:
     """The band's view, with the hidden background's colour and depth in place of what hides it."""
     view, steps = band.view, STEPS[: rays // 2]
     assert view.depth is not None
@@ -28,11 +40,27 @@ def smooth_background(band: Band, rays: int, structure: int) -> View:
     count = _cast(view.depth.reshape(-1), view.depth.shape[1], places, sides, same, steps, *numbers, hits, flat)
     shore = np.column_stack(np.divmod(flat[:count], np.int32(view.depth.shape[1]))[::-1])
     filled = view.replace(color=copied(view.color), depth=view.depth.copy())
-    reached = paint(filled, view, places, shore, hits, structure, np.zeros((0, 0), np.int64), same, sides)
+    met = paint(filled, view, places, shore, hits, structure, np.zeros((0, 0), np.int64), same, sides)
     assert filled.depth is not None
     filled.depth.put(places, back)
-    filled.depth.put(places[~reached], np.nan)
-    return filled
+    filled.depth.put(places[~met.is_met], np.nan)
+    led = np.flatnonzero(met.shares > _LED[0])
+    cells, origins = np.column_stack(np.divmod(places[led], view.depth.shape[1])[::-1]), shore[met.leads[led]]
+    closeness = np.minimum(_SHARP_FOR / np.abs(cells - origins).max(1), 1)
+    strengths = np.minimum((met.shares[led] - _LED[0]) / (_LED[1] - _LED[0]), 1) * closeness
+    return filled, Lines(cells, origins.astype(np.int64), strengths.astype(np.float32))
+
+
+@kernel
+def continue_lines(lines: Lines, cell: int, sharp: np.ndarray, plane: np.ndarray) -> None:
+    """Cells blur an edge, so its pixels are carried along it."""
+    for n in range(len(lines.strengths)):
+        x, y = lines.cells[n, 0] * cell, lines.cells[n, 1] * cell
+        from_x, from_y = lines.origins[n, 0] * cell, lines.origins[n, 1] * cell
+        for i in range(cell):
+            for j in range(cell):
+                own = np.float32(plane[y + i, x + j])
+                plane[y + i, x + j] = own + lines.strengths[n] * (np.float32(sharp[from_y + i, from_x + j]) - own) + 0.5
 
 
 @kernel

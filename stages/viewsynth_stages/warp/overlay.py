@@ -13,6 +13,7 @@ from .rim import BACKGROUND, FOREGROUND, LAYERS, OPACITY
 
 _WEIGHT = LAYERS  # a further column of the sums
 _RUN = 128  # rim pixels that share one record of which target rows they reach
+_SPREAD = 1.25  # source pixels; a little over one hides the stair-steps of the depth's outline, which a matte lacks
 _OPAQUE = 0.3  # from this opacity a pixel has the foreground's depth, so that no fill takes it for background
 _FAINT = 0.05  # a rim fainter than this does not close a hole
 _LEAST_SUPPORT = 0.25  # of the best source's priority: a much poorer source alone cannot draw a full outline
@@ -24,13 +25,15 @@ class LandedRim:
     depth: np.ndarray  # (n,): inverse depth in the target
     zoom: np.ndarray  # (n,): target pixels to a source pixel
     layers: np.ndarray  # as in Rim
-    spread: float
+    matted: int
     priority: float  # the best source's is 1
     edge: float
 
 
-def overlay(rims: Sequence[LandedRim], color: Picture, depth: np.ndarray, holes: np.ndarray) -> None:
-    """Change the target's colour, depth and holes in place."""
+def overlay(
+    rims: Sequence[LandedRim], color: Picture, depth: np.ndarray, holes: np.ndarray, unfilled: np.ndarray
+) -> None:
+    """Change the target's colour, depth and masks in place."""
     priorities, peak = np.array([rim.priority for rim in rims], np.float32), np.float32(color.format.peak)
     reaches = [_reach(rim) for rim in rims]
 
@@ -49,17 +52,20 @@ def overlay(rims: Sequence[LandedRim], color: Picture, depth: np.ndarray, holes:
                 rim.depth,
                 rim.zoom,
                 rim.layers.reshape(1, -1),
-                *np.float32([rim.spread, rim.edge / 10]),
+                len(rim.depth) - rim.matted,
+                np.float32(rim.edge / 10),
             )
             count = _spread(*landed, priorities[number], 1 << number, depth, top, slots, *touched, count)
-        _composite(*touched, count, priorities, top, *unpacked(color), len(color.planes), peak, depth, holes)
+        _composite(*touched, count, priorities, top, *unpacked(color), len(color.planes), peak, depth, holes, unfilled)
 
     in_bands(band, len(depth))
+    for rim in rims:  # the filled pixels beside a hair are no longer a hole, whose seam would be blurred
+        _clear_round(rim.pixels[len(rim.pixels) - rim.matted :], holes, unfilled)
 
 
 def _reach(rim: LandedRim) -> np.ndarray:
     """For each run of a rim's pixels, the least and greatest rows that they reach, so that a band can pass most by."""
-    runs, rows, radius = np.arange(0, len(rim.depth), _RUN), rim.pixels[:, 1], rim.zoom * np.float32(rim.spread)
+    runs, rows, radius = np.arange(0, len(rim.depth), _RUN), rim.pixels[:, 1], rim.zoom * np.float32(_SPREAD)
     return np.array([np.fmin.reduceat(rows - radius, runs), np.fmax.reduceat(rows + radius, runs)])
 
 
@@ -70,7 +76,7 @@ def _spread(
     rim_depth: np.ndarray,
     zoom: np.ndarray,
     layers: np.ndarray,
-    spread: float,
+    first_matted: int,
     clearance: float,
     priority: float,
     bit: int,
@@ -88,11 +94,13 @@ def _spread(
     `layers` is one long row, so that a pixel's come as one set of lanes. Returns the number of slots in use.
     """
     rows, width = slots.shape
-    zero, one, peak_weight = np.float32(0), np.float32(1), priority / (spread * spread)
+    zero, one = np.float32(0), np.float32(1)
     for run in range(reach.shape[1]):
         if not (reach[1, run] > top and reach[0, run] < top + rows):
             continue
         for n in range(run * _RUN, min((run + 1) * _RUN, len(zoom))):
+            spread = one if n >= first_matted else np.float32(_SPREAD)
+            peak_weight = priority / (spread * spread)
             u, v, radius = pixels[n, 0], pixels[n, 1] - np.float32(top), zoom[n] * spread
             if not (-radius < v < rows + radius and -radius < u < width + radius):
                 continue
@@ -132,6 +140,7 @@ def _composite(
     peak: float,
     depth: np.ndarray,
     holes: np.ndarray,
+    unfilled: np.ndarray,
 ) -> None:
     zero, one = np.float32(0), np.float32(1)
     for slot in range(1, count + 1):
@@ -140,7 +149,7 @@ def _composite(
         for number in range(len(priorities)):
             support += priorities[number] if sources[slot] >> number & 1 else zero
         scale = one / max(support, sums[slot, _WEIGHT], np.float32(_LEAST_SUPPORT))
-        opacity, empty = sums[slot, OPACITY] * scale, holes[y, x]
+        opacity, empty = sums[slot, OPACITY] * scale, unfilled[y, x]
         if empty and opacity < _FAINT:
             continue
         for plane in range(1 if y & down or x & right else plane_count):
@@ -150,4 +159,15 @@ def _composite(
             mixed = sums[slot, FOREGROUND + plane] * scale + (one - opacity) * behind
             planes[plane][at] = min(max(mixed, zero), peak) + 0.5
         if empty or opacity > _OPAQUE:
-            depth[y, x], holes[y, x] = fronts[slot], False
+            depth[y, x], unfilled[y, x] = fronts[slot], False
+        holes[y, x] &= opacity < _FAINT
+
+
+@kernel
+def _clear_round(pixels: np.ndarray, holes: np.ndarray, unfilled: np.ndarray) -> None:
+    height, width = holes.shape
+    for n in range(len(pixels)):
+        if 1 <= pixels[n, 0] < width - 2 and 1 <= pixels[n, 1] < height - 2:
+            for y in range(int(pixels[n, 1]) - 1, int(pixels[n, 1]) + 3):
+                for x in range(int(pixels[n, 0]) - 1, int(pixels[n, 0]) + 3):
+                    holes[y, x] = unfilled[y, x]

@@ -41,7 +41,6 @@ _OFFSETS = np.mgrid[
 ]  # each row of the window is half a set of lanes
 _FALLOFF = (np.exp(-(_OFFSETS**2).sum(0) / 2) * (_OFFSETS[1] <= _WINDOW)).astype(np.float32)
 _OUTSIDE_PURITY, _INSIDE_PURITY = 0.02, 0.5  # how far a pixel beside an edge is trusted as a pure colour
-_SPREAD = 1.25  # a little over one hides the stair-steps of the depth's outline, which a matte does not have
 _NOISE = 60.0  # squared 8-bit levels of contrast below which colour says little about opacity
 
 
@@ -53,7 +52,7 @@ class Rim:
     depth: np.ndarray  # (n,): the inverse depth of the foreground
     behind: np.ndarray  # (n,): the pixel's own, which is the background's if it is outside
     layers: np.ndarray  # (n, 7): opacity, three planes of foreground times opacity, and three of background
-    spread: float  # the radius of the tent under which each is drawn, in source pixels
+    matted: int  # how many of them, at the end, a matte has found
 
 
 def separate(color: Picture, depth: np.ndarray, edge: float, *fringe: np.ndarray) -> tuple[Picture, Rim]:
@@ -78,7 +77,7 @@ def separate(color: Picture, depth: np.ndarray, edge: float, *fringe: np.ndarray
         matted = np.column_stack(np.divmod(fringe[0].astype(np.int32), np.int32(depth.shape[1]))[::-1])
         pixels = np.concatenate([pixels, matted], dtype=np.float32)
         places, fronts, layers = map(np.concatenate, zip((places, fronts, layers), fringe, strict=True))
-    return cleaned, Rim(pixels, fronts, depth.take(places), layers, 1.0 if fringe else _SPREAD)
+    return cleaned, Rim(pixels, fronts, depth.take(places), layers, len(fringe[0]) if fringe else 0)
 
 
 @kernel

@@ -147,7 +147,7 @@ class Warp(BuiltIn):
             projections.append(projection)
             if source.rim:
                 landed = projection.land(source.rim.pixels, source.rim.depth)
-                rims.append(LandedRim(*landed, source.rim.layers, source.rim.spread, priority, source.edge))
+                rims.append(LandedRim(*landed, source.rim.layers, source.rim.matted, priority, source.edge))
 
         best = prepared[0]
         pixel = 1 / max(parallax(best.view.camera, target), 1e-20)
@@ -164,8 +164,10 @@ class Warp(BuiltIn):
         for source, projection in zip(prepared, projections, strict=True):
             if source.rim:
                 close_cracks(source.rim, projection, source.edge, color, depth, unfilled)
+        if unfilled is not holes:
+            holes |= unfilled  # with the cracks
         if rims:
-            overlay(rims, color, depth, unfilled)
+            overlay(rims, color, depth, holes, unfilled)
         if self.vote and len(prepared) > 1:
             vote(color, depth, [source.view for source in prepared], projections, priorities, target)
         if self.soften and best.doubt:
