@@ -290,7 +290,7 @@ def test_chroma_is_said_to_lie_where_it_did(tmp_path, kind, siting):
 @pytest.mark.filterwarnings("ignore:.*frames a second")
 @pytest.mark.parametrize("kind", ["pipe", "file"])
 @pytest.mark.parametrize(
-    ("stated", "rate"), [("1:100000000", 30), ("2000000000:1", 30), ("2000000001:80000000", 25), ("1:1000", 0.001)]
+    ("stated", "rate"), [("1:3500", 30), ("2000000000:1", 30), ("2000000001:80000000", 25), ("1:1000", 0.001)]
 )
 def test_an_absurd_rate_gives_way_to_the_usual_one(tmp_path, kind, stated, rate):
     source = as_input(kind, tmp_path, clip(3).replace(b"25:1", stated.encode()))

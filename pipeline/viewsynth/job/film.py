@@ -22,13 +22,13 @@ from .rig.targets import TargetPlan
 
 
 def split_into_eyes(
-    document: Document, inputs: dict[str, InputSpec], cameras: Cameras, chain: Sequence[Step] = ()
+    document: Document, inputs: dict[str, InputSpec], cameras: Cameras, chain: Sequence[Step]
 ) -> dict[str, InputSpec]:
     """`inputs` itself, unless one is a film. Its own camera then stands midway between its eyes.
 
     What a file holds of its own, be it eyes or depth, gives way to any depth that the job provides.
     """
-    has_estimator = bool(document.data.get("depth_model")) or any(map(_estimates_depth, chain))
+    has_estimator = any(map(_estimates_depth, chain))
     for name, spec in inputs.items():
         # A renderer's depth is in the unit of its cameras, and a phone's is not.
         if has_estimator or (len(inputs) > 1 and spec.color.path.suffix.lower() != ".exr"):

@@ -84,4 +84,4 @@ def _ratio(text: str) -> Fraction | None:
     if not match:
         return None
     ratio = Fraction(int(match[1]), int(match[2]))
-    return ratio.limit_denominator(max(1, int(_LARGEST_TERM / max(ratio, 1)))) or ratio
+    return ratio.limit_denominator(max(1, int(_LARGEST_TERM / max(float(ratio), 1)))) or ratio

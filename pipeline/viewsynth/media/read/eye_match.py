@@ -92,7 +92,7 @@ def _order(left: np.ndarray, right: np.ndarray, affine: np.ndarray, far: float, 
 
 
 def _outlines(left: np.ndarray, right: np.ndarray, disparity: np.ndarray) -> float:
-    ours, theirs = (cv2.Sobel(cv2.blur(eye, (3, 7)), cv2.CV_32F, 1, 0) for eye in (left, right))
+    ours, theirs = (cv2.Sobel(cv2.blur(eye, (5, 15)), cv2.CV_32F, 1, 0) for eye in (left, right))
     strength, votes = np.abs(ours).sum(2), []
     for reach in _REACHES:
         before, after = np.roll(disparity, reach, 1), np.roll(disparity, -reach, 1)

@@ -22,9 +22,9 @@ from .stereo import StereoFile
 
 _Fetch = Callable[[int], Callable[[], View]]
 
-_LEFT_TO_THE_MATCHER = 3.0  # pixels by which rows may be out of line
+_LEFT_TO_THE_MATCHER = 3.0  # pixels by which the rows of a film that the user calls one may be out of line
 _FAR_LIMITS = -0.07, 0.1  # of the width: the disparity that the farthest things have in a finished film
-_SURELY_SWAPPED = -0.06
+_SURELY_SWAPPED = -0.1
 
 
 class EyeSpec(InputSpec):
@@ -159,7 +159,8 @@ def _line_up(left: _Eye, right: _Eye) -> list[str]:
         if spec.stereo.packing == "apart":
             said.append(f"little is found in both eyes of {name}, so its depth may be wrong.")
         return said
-    affine = match.affine if match.largest_move(left.size) > _LEFT_TO_THE_MATCHER else None
+    tolerance = max(_LEFT_TO_THE_MATCHER if spec.packing else 1, max(left.size) / 1280)
+    affine = match.affine if match.largest_move(left.size) > tolerance else None
     # With a baseline, or a packing that the user chose, a scene that is all near may truly be so.
     may_be_near = (spec.stereo.baseline and spec.stereo.focal) or spec.packing
     is_offset = match.far < _FAR_LIMITS[0] * width or (match.far > _FAR_LIMITS[1] * width and not may_be_near)

@@ -24,7 +24,7 @@ from .keys import ClipSpec, DepthSpec
 SEQUENCE_SUFFIXES = (*PICTURE_SUFFIXES, *ARRAY_SUFFIXES, *RAW_SUFFIXES, ".dng")
 _VIDEO_SUFFIXES = (".mp4", ".m4v", ".mov", ".mkv", ".webm", ".avi", ".nut", ".y4m", ".ts", ".gif")
 USUAL_RATE = Fraction(30)  # of pictures and headerless files, unless the job gives one
-_SLOWEST, _FASTEST = Fraction(1, 3600), 50_000
+_SLOWEST, _FASTEST = Fraction(1, 1000), 50_000
 
 
 def open_clip(

@@ -8,7 +8,7 @@ import re
 import struct
 from collections.abc import Iterator
 from contextlib import suppress
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 _APP1, _APP2 = 0xE1, 0xE2
 _XMP, _MORE_XMP = b"http://ns.adobe.com/xap/1.0/\0", b"http://ns.adobe.com/xmp/extension/\0"
@@ -75,7 +75,7 @@ def eyes(data: bytes) -> list[bytes]:
 
 def baseline(eye: bytes) -> float | None:
     """Metres from the first eye to this one."""
-    length = _multi_picture_tags(eye)[0].get(_BASELINE)
+    length: Any = _multi_picture_tags(eye)[0].get(_BASELINE)
     is_known = getattr(length, "denominator", 0) not in (0, 0xFFFFFFFF) and 0 < length < 1e4
     return float(length) if is_known else None
 

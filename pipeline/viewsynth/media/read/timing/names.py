@@ -23,7 +23,9 @@ class Names:
         keys = [tuple(Fraction(p) if p[0].isdecimal() else p for p in each if p not in _ROLES) for each in parts]
         head = _shared_length(keys)
         tail = _shared_length([key[head:][::-1] for key in keys])
-        self.keys = [(stamp,) for stamp in stamps] or [key[head : len(key) - tail] for key in keys]
+        self.keys = [key[head : len(key) - tail] for key in keys]
+        if stamps:
+            self.keys = [(stamp,) for stamp in stamps]
         numbers = [key[0] for key in self.keys if len(key) == 1 and isinstance(key[0], Fraction)]
         self.numbers = numbers if len(numbers) == len(files) else []
         self._steps = [after - before for before, after in pairwise(self.numbers)]

@@ -28,7 +28,7 @@ from . import damage
 from .choose import choose_stream, described, is_named_depth, video_streams
 from .deinterlace import SMALLEST_SIDE, deinterlaced
 from .index import VideoIndex, can_begin
-from .views import decode_all_views, view_of
+from .views import decode_all_views, has_layers, view_of
 
 _MATRICES: dict[int, Any] = {1: "bt709", 4: "bt601", 5: "bt601", 6: "bt601", 7: "bt709", 9: "bt2020", 10: "bt2020"}
 _FULL_RANGE = 2
@@ -89,6 +89,8 @@ class VideoClip(Clip):
             self.notices.append(
                 f"the same stream of {name} is both colour and depth. For two halves, set {setting('input.packing')}."
             )
+        if has_layers(chosen) and spec.eye is None:
+            self.notices.append(f"{name} has several layers, such as two eyes, and its first is read.")
         tags = {key.upper() for key in (*self._container.metadata, *chosen.metadata)}
         if isinstance(spec, DepthSpec) and "K4A_DEPTH_MODE" in tags and not spec.camera:
             self.notices.append(

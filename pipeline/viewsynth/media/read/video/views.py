@@ -4,6 +4,11 @@ import sys
 from typing import Any
 
 _VIEW_ID = ("VIEW_ID", "UNKNOWN_29")  # PyAV 18 has no name for this side data
+_SEVERAL_LAYERS = 1 << 21  # a stream's disposition
+
+
+def has_layers(stream: Any) -> bool:
+    return bool(int(stream.disposition) & _SEVERAL_LAYERS)
 
 
 def decode_all_views(stream: Any) -> None:
