@@ -10,8 +10,11 @@ from ..fill.borrow import Borrower, compact
 from ..filters.complete import complete_depth
 from ..filters.outlines import estimator_pixel
 from ..planes import copied, places_of, sampled, unpacked, write_pixels
+from ..refine.widen import widened
 from .background import shown
 
+_EDGE_LEVELS = 4.0
+_FURTHER = 14.0  # an estimator's pixels
 _THINNEST = 3.0  # an estimator's pixels, either side: a thinner piece comes and goes from frame to frame
 
 
@@ -52,11 +55,13 @@ class TemporalLayer(BuiltIn):
         (left, top), (width, height) = corner, view.camera.size
         depth = cv2.resize(layer.depth, layer.camera.size, interpolation=cv2.INTER_NEAREST_EXACT)
         inside, view = depth[top : top + height, left : left + width], view.replace(depth=complete_depth(view))
-        hidden = ~np.isnan(inside)
+        assert view.depth is not None
+        guess = inside if view.relative_depth else _further(inside, view.depth, view.depth_level)
+        hidden = ~np.isnan(guess)
         if hidden.all() or not hidden.any():
             return layer
         places = places_of(hidden)
-        borrower = Borrower(view, hidden, self.tolerance, places, inside[hidden], np.asarray(view.depth).take(places))
+        borrower = Borrower(view, hidden, self.tolerance, places, guess.take(places), view.depth.take(places))
         before = (_to_lend(other.view(view.name)) for other in frame.before)
         after = (_whole(other.view(view.name)) for other in frame.after)
         values = borrower.nearest_in_time(before, after, is_wary=view.relative_depth)
@@ -70,7 +75,15 @@ class TemporalLayer(BuiltIn):
             return layer
         color = copied(layer.color)
         write_pixels(pixels.astype(np.int64) @ [1, depth.shape[1]], values, depth, *unpacked(color))
-        return layer.replace(color=color, depth=depth)
+        # A pixel beside an outline holds some of the foreground, and would leave its ghost behind.
+        return layer.replace(color=color, depth=widened(depth, 1, _EDGE_LEVELS * view.depth_level))
+
+
+def _further(back: np.ndarray, front: np.ndarray, level: float) -> np.ndarray:
+    """The band, taken on under the foreground: what is really there may be farther than was guessed, and show more."""
+    side = 2 * round(_FURTHER * estimator_pixel(back.size)) + 1
+    beside = cv2.erode(np.nan_to_num(back, nan=np.inf), np.ones((side, side), np.uint8))
+    return np.where(np.isnan(back) & (front - beside > 4 * _EDGE_LEVELS * level), beside, back)
 
 
 def _whole(view: View) -> View:

@@ -10,7 +10,7 @@ from viewsynth import Camera, ColorFormat, Picture, View, kernel
 from ..geometry.cameras import transfer_points
 from ..planes import places_of, sampled, unpacked, write_pixels
 
-_OVERLAP = 0.75  # pixels by which a cell's square is grown, so that a slant opens no crack
+_OVERLAP = 0.25  # pixels by which a cell's square is grown, so that a slant opens no crack
 
 
 @dataclass(frozen=True)
