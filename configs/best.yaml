@@ -2,7 +2,9 @@
 version: 1
 chain:
   - demosaic.residual
-  - depth.match: {full_search: 0.3}
+  - refine.margins
+  - refine.pose
+  - depth.match: {full_search: 0.3, sources: 8, passes: 2}
   - upsample.guided: {rounds: 8, sharpen: true}
   - denoise.cdt
   - denoise.temporal: {radius: 4}
@@ -13,7 +15,7 @@ chain:
   - layer.matte: {rounds: 3}
   - layer.background: {texture: patches}
   - layer.temporal
-  - warp: {sampling: lanczos, soften: 0.9, blend: 24, vote: true}
+  - warp: {sources: 8, sampling: lanczos, soften: 0.9, blend: 24, vote: true}
   - retired: [fill.temporal, {fill.exemplar: {strength: 0.3, search_background: 120}}]
   - fill.background: {feather: true}
   - retired: fill.steady

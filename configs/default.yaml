@@ -2,6 +2,8 @@
 version: 1
 chain:
   - demosaic.residual
+  - refine.margins
+  - refine.pose
   - depth.match
   - upsample.guided: {sharpen: true}
   - denoise.cdt
@@ -11,5 +13,5 @@ chain:
   - refine.check
   - layer.matte
   - layer.background
-  - warp
+  - warp: {sources: 6}
   - fill.background: {feather: true}

@@ -2,7 +2,8 @@
 version: 1
 chain:
   - demosaic.residual
-  - depth.match: {max_size: 0.6, full_search: 0.05}
+  - refine.margins
+  - depth.match: {max_size: 0.6, full_search: 0.05, neighbors: 4, sources: 3}
   - upsample.guided: {rounds: 2, sharpen: true}
   - denoise.cdt: {method: trilateral, passes: 1, radius: 2}
   - refine.edges: {margin: 1, snap: false}

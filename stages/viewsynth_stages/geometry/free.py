@@ -20,9 +20,9 @@ from viewsynth.kernels.lanes import (
     where,
 )
 
-from .cameras import transfer_points
+from .cameras import goes_all_round, transfer_points
 from .fetch import Fetcher
-from .surface import NOTHING, SLACK, Surface, band_rows
+from .surface import FADE, NOTHING, SLACK, Surface, band_rows
 from .transfer import LOST, Transfer
 
 _TILE = 64  # columns of a source row that share one record of which target rows they reach
@@ -43,6 +43,7 @@ class FreeProjection:
         forward, self.backward = Transfer(source, target), Transfer(target, source)
         period = 2 * np.pi * target.K[0, 0] if target.projection == "equirectangular" else np.inf
         self.fetcher = Fetcher(surface)
+        self.fades = (np.inf, np.inf) if goes_all_round(source) else (1 / (FADE * width), 1 / (FADE * height))
         self.wraps = abs(period - target.size[0]) < 0.5
         rules = surface.edge, surface.overhang, np.float32(zoom), np.float32(period if period < np.inf else 0)
 
@@ -65,9 +66,13 @@ class FreeProjection:
             meeting = np.flatnonzero((self.highest < first + len(part)) & (self.lowest > first))
             _splat_boxes(*self.boxes, self.there, meeting, self.reach, self.wraps, first, part)
 
-    def add_color(self, top: int, depth: np.ndarray, weight: np.ndarray, sums: list[np.ndarray]) -> None:
-        columns, rows, _ = self.backward(depth, top)
-        self.fetcher.add_color(columns, rows, depth, weight, sums)
+    def origins(self, top: int, depth: np.ndarray) -> np.ndarray:
+        return self.backward(depth, top)
+
+    def add_color(
+        self, top: int, depth: np.ndarray, origins: np.ndarray, weight: np.ndarray, sums: list[np.ndarray]
+    ) -> None:
+        self.fetcher.add_color(origins[0], origins[1], depth, weight, sums)
 
     def land(self, pixels: np.ndarray, depth: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         if not len(depth):

@@ -25,7 +25,7 @@ def project(
     shortcut: bool = True,
 ) -> Projection:
     """`color` and `depth`, which stand in for the view's own, as `target` sees them."""
-    surface = Surface(color, depth, np.float32(edge), np.float32(overhang), sampling)
+    surface = Surface(color, depth, np.float32(edge), np.float32(overhang), sampling, view._trust)
     shift = row_shift(view.camera, target, view.depth_range[1]) if shortcut else None
     if not shift:
         return FreeProjection(surface, view.camera, target, zoom)

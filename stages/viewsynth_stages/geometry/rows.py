@@ -10,7 +10,7 @@ from viewsynth.kernels.lanes import LANES, counting_from, load, read, store, whe
 from ..planes import unpacked
 from .row_fetch import add_row
 from .row_splat import MARGIN, scratch_ends, scratch_rows, splat_row
-from .surface import NOTHING, Surface
+from .surface import FADE, NOTHING, Surface
 
 _PAD = 4
 
@@ -29,10 +29,23 @@ class RowProjection:
         """As the kernels take them."""
         return self.offset, self.rate, self.surface.edge, self.surface.overhang
 
+    @property
+    def fades(self) -> tuple[float, float]:
+        """Rectified sources all end at the same rows."""
+        return np.inf if self.margin else 1 / (FADE * self.surface.depth.shape[1]), np.inf
+
     def splat(self, top: int, out: np.ndarray) -> None:
         _splat_rows(self.surface.depth, top, self.rules, scratch_ends(), scratch_rows(1, out.shape[1]), out)
 
-    def add_color(self, top: int, depth: np.ndarray, weight: np.ndarray, sums: list[np.ndarray]) -> None:
+    def origins(self, top: int, depth: np.ndarray) -> np.ndarray:
+        places = np.indices(depth.shape, np.float32)[::-1].copy()
+        places[0] -= self.offset + self.rate * np.where(depth > NOTHING, depth, 0)
+        places[1] += top
+        return places
+
+    def add_color(
+        self, top: int, depth: np.ndarray, origins: np.ndarray, weight: np.ndarray, sums: list[np.ndarray]
+    ) -> None:
         color = self.surface.color
         scratch = *(scratch_rows(count, depth.shape[1]) for count in (1, 1, 3)), scratch_rows(4, color.size[0])
         _add_rows(*unpacked(color), len(sums), top, self.rules, depth, weight, *scratch, tuple(sums) * (3 // len(sums)))

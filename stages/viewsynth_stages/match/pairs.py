@@ -15,6 +15,10 @@ _PROBES = 8
 _TRIALS = 48  # depths at which the overlap is sampled
 _PAST_INFINITY = 0.08  # of the width: the disparity of the wrong sign that a converged stereo film may have
 _LEAST_OVERLAP = 0.1
+# What counts against a neighbour, in shares of its distance.
+_SAME_LINE, _SAME_SIDE = 0.5, 0.7  # for each one chosen already
+_ALONG_AXIS = 1.0  # a step forward gives no parallax in the picture's middle
+_TURNED = 4.0  # at a right angle
 _USEFUL_OVERLAP = 0.4  # of the most that the two have at any depth
 
 
@@ -31,7 +35,7 @@ def has_baseline(camera: Camera, other: Camera) -> bool:
     return parallax(camera, other) > 1e-9 * camera.K[0, 0] * max(reach, 1e-6)
 
 
-@lru_cache(maxsize=1024)
+@lru_cache(maxsize=4096)
 def shared_span(camera: Camera, other: Camera) -> tuple[float, float] | None:
     """The inverse depths at which two cameras with a baseline see much of the same, if there are any."""
     width = max(camera.size) * (0.1 if camera.projection == "equirectangular" else 1)  # a panorama always overlaps
@@ -43,17 +47,32 @@ def shared_span(camera: Camera, other: Camera) -> tuple[float, float] | None:
     return float(useful[0]), float(useful[-1])
 
 
-def neighbours(cameras: Sequence[Camera], most: int) -> list[list[int]]:
-    """For each camera, up to `most` others that overlap it from another place, the nearest first."""
-    chosen = []
-    for camera in cameras:
-        apart = [n for n, other in enumerate(cameras) if has_baseline(camera, other)]
-        near: list[int] = []
-        for n in sorted(apart, key=lambda n: parallax(camera, cameras[n])):
-            if len(near) < most and shared_span(camera, cameras[n]):
-                near.append(n)
-        chosen.append(near)
-    return chosen
+@lru_cache(maxsize=8)  # most rigs stand still
+def neighbours(cameras: tuple[Camera, ...], most: int) -> list[list[int]]:
+    """For each camera, up to `most` others that overlap it from another place, the nearest first.
+
+    An edge that runs along a baseline cannot be matched across it, so after the nearest, other directions are favoured.
+    """
+    places = np.array([camera.position for camera in cameras])
+    return [_round(camera, cameras, (places - camera.position) @ camera.rotation.T, most) for camera in cameras]
+
+
+def _round(camera: Camera, cameras: Sequence[Camera], offsets: np.ndarray, most: int) -> list[int]:
+    turns = np.array([other.rotation[2] for other in cameras]) @ camera.rotation[2]
+    distances = np.linalg.norm(offsets, axis=1)
+    ways = offsets / np.maximum(distances, 1e-30)[:, None]
+    costs = distances * (1 + _ALONG_AXIS * ways[:, 2] ** 2) * (1 + _TURNED * (1 - turns) * camera.is_pinhole)
+    crowding, near = np.zeros(len(cameras)), list[int]()
+    for _ in cameras:
+        n = int(np.argmin(costs * (1 + crowding)))
+        if has_baseline(camera, cameras[n]) and shared_span(camera, cameras[n]):
+            near.append(n)
+            alike = ways @ ways[n]
+            crowding += _SAME_LINE * alike**4 + _SAME_SIDE * np.maximum(alike, 0) ** 4
+        costs[n] = np.inf
+        if len(near) == most:
+            break
+    return near
 
 
 def landing(camera: Camera, depth: np.ndarray, other: Camera) -> tuple[np.ndarray, np.ndarray]:

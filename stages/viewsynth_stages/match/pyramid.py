@@ -17,18 +17,20 @@ _SLOPE_GAIN, _SLOPE_LIMIT = 4.0, 40.0  # faint texture counts nearly as much as 
 class Pyramid:
     camera: Camera
     planes: tuple[np.ndarray, ...]  # uint8: brightness, and two colour differences about 128, which may be smaller
+    mask: np.ndarray | None = None  # as in a View
 
     @classmethod
-    def of(cls, camera: Camera, color: Picture) -> Self:
+    def of(cls, camera: Camera, color: Picture, mask: np.ndarray | None = None) -> Self:
         if color.format.model != "yuv" or color.format.bits != 8:
             color = color.converted(replace(color.format, model="yuv", bits=8))
-        return cls(camera, color.planes)
+        return cls(camera, color.planes, mask)
 
     @cached_property
     def half(self) -> Self:
         size = (self.camera.size[0] + 1) // 2, (self.camera.size[1] + 1) // 2
         planes = tuple(cv2.resize(plane, size, interpolation=cv2.INTER_LINEAR) for plane in self.planes)
-        return type(self)(self.camera.resized(size), planes)
+        mask = None if self.mask is None else cv2.resize(self.mask.view(np.uint8) * np.uint8(255), size) == 255
+        return type(self)(self.camera.resized(size), planes, mask)
 
     def at(self, level: int) -> Self:
         """Halved so many times."""

@@ -1,17 +1,18 @@
 """Matches several views against their neighbours, coarse to fine."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import cv2
 import numpy as np
 
+from .fuse import fused
 from .occlusion import refilled
-from .pairs import halvings, lead_over, nearest
+from .pairs import halvings, nearest
 from .pyramid import Pyramid
 from .sweep import Match, Prior, Span, sweep
 
 COARSER = 1, 4  # what it costs to depart from a smaller size's depth: for each pixel of parallax, and at most
-_AGREES = 1.0  # pixels of parallax
+_HINT = 1, 6
 _BEHIND = 0.25  # of the depth range
 
 
@@ -32,39 +33,34 @@ def match_level(
     neighbours: Sequence[Sequence[int]],
     span: Span,
     fixed: Sequence[np.ndarray | None],
-    coarser: Sequence[Match] | None = None,
-) -> list[Match]:
-    """Every view's depth at this level's size, and where a neighbour confirms it. Elsewhere it is the background's.
+    coarser: Mapping[int, Match] | None = None,
+    hints: Mapping[int, np.ndarray] | None = None,
+) -> dict[int, Match]:
+    """Depth at this level's size, and where a neighbour confirms it. Elsewhere it is the background's.
 
-    With nothing `coarser`, all of the span is tried. A view with a `fixed` depth keeps it.
+    With nothing `coarser`, all of the span is tried. A view with a `fixed` depth keeps it. One with no neighbours lends
+    only its picture, and has no match. A hint is a rough depth from elsewhere.
     """
-    known = [coarser[n].depth if coarser and depth is None else depth for n, depth in enumerate(fixed)]
-    surfaces = [
-        None if own is None else nearest(own, pyramid.camera.size) for pyramid, own in zip(pyramids, known, strict=True)
-    ]
-    matches = []
-    for pyramid, near, own, kept in zip(pyramids, neighbours, surfaces, fixed, strict=True):
-        if own is not None and kept is not None:
-            matches.append(Match(own, np.isfinite(own)))
+    known = {n: match.depth for n, match in (coarser or {}).items()}
+    known |= {n: depth for n, depth in enumerate(fixed) if depth is not None}
+    surfaces = {n: nearest(depth, pyramids[n].camera.size) for n, depth in known.items()}
+    matches = {n: Match(own, np.isfinite(own)) for n, own in surfaces.items() if fixed[n] is not None}
+    free = [n for n, near in enumerate(neighbours) if near and n not in matches]
+    rough = {n: nearest(hint, pyramids[n].camera.size) for n, hint in (hints or {}).items()}
+    for n in free:
+        priors = [Prior(rough[n], *_HINT)] if n in rough else []
+        priors += [Prior(surfaces[n], *COARSER)] if n in surfaces else []
+        others = [pyramids[m] for m in neighbours[n]], [surfaces.get(m) for m in neighbours[n]]
+        matches[n] = sweep(pyramids[n], *others, span, priors, n not in surfaces)
+    del surfaces
+    depths = {n: match.depth for n, match in matches.items()}
+    for n in free:
+        near = [m for m in neighbours[n] if m in depths]
+        depth, sure, trust = fused(pyramids[n].camera, depths[n], [(pyramids[m].camera, depths[m]) for m in near])
+        sure &= matches[n].sure
+        if n in rough:
+            depth = np.where(sure, depth, rough[n])
         else:
-            priors = [] if own is None else [Prior(own, *COARSER)]
-            matches.append(
-                sweep(pyramid, [pyramids[n] for n in near], [surfaces[n] for n in near], span, priors, not priors)
-            )
-    depths = [match.depth for match in matches]
-    for n, near in enumerate(neighbours):
-        if fixed[n] is None:
-            sure = confirmed(n, pyramids, near, depths) & matches[n].sure
-            matches[n] = Match(
-                cv2.medianBlur(refilled(pyramids[n], pyramids[near[0]].camera, depths[n], sure), 3), sure
-            )
+            depth = refilled(pyramids[n], pyramids[neighbours[n][0]].camera, depth, sure)
+        matches[n] = Match(cv2.medianBlur(depth, 3), sure, trust)
     return matches
-
-
-def confirmed(n: int, pyramids: Sequence[Pyramid], near: Sequence[int], depths: Sequence[np.ndarray]) -> np.ndarray:
-    """Where a neighbour's depth agrees with that of view `n`."""
-    agreed = np.zeros(depths[n].shape, bool)
-    for other in near:
-        lead = lead_over(pyramids[n].camera, depths[n], pyramids[other].camera, depths[other])
-        agreed |= np.abs(lead, out=lead) < _AGREES
-    return agreed

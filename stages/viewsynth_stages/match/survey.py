@@ -1,6 +1,7 @@
 """A first look at tiny pictures, which finds the depth range and evens out the exposures."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import cv2
 import numpy as np
@@ -16,6 +17,7 @@ _TEXTURED = 6  # of a slope's feature, from its middle: about one 8-bit level ac
 _LEAST_SHARE = 0.01  # of the pixels; with fewer matches than this there is nothing to go by
 _CONVERGED = 0.05  # of the matches; fewer than this past infinity are false, and more mean a converged stereo pair
 _SPECK = 12  # pixels; a patch of depth no larger than this, unlike all round it, is a false match
+_LEAST_LIKENESS = 0.45  # the correlation of slopes
 _NEAR_MARGIN, _FAR_MARGIN = 0.25, 0.1  # of the range, for what is too small to show at this size
 
 
@@ -37,9 +39,9 @@ def survey(
     matches = match_level(alike, neighbours, widest, fixed)
 
     pixel = 1 / np.mean([parallax(*pair) for pair in pairs])
-    sure = [match.depth[reliable(pyramid, match, pixel)] for pyramid, match in zip(alike, matches, strict=True)]
+    sure = [match.depth[reliable(alike[n], match, pixel)] for n, match in matches.items()]
     values = np.concatenate(sure)
-    if len(values) < _LEAST_SHARE * sum(match.depth.size for match in matches):
+    if len(values) < _LEAST_SHARE * sum(match.depth.size for match in matches.values()):
         return list(pyramids), None
     far, near = np.quantile(values, [0.001, 0.999]).tolist()
     lowest = -np.inf if np.mean(values < -pixel / 2) > _CONVERGED else 0.0
@@ -56,11 +58,32 @@ def reliable(pyramid: Pyramid, match: Match, pixel: float) -> np.ndarray:
     unknown = -(2**15)
     quarters = np.where(match.sure, match.depth * (4 / pixel), unknown).clip(unknown, 2**15 - 1).astype(np.int16)
     cv2.filterSpeckles(quarters, unknown, _SPECK, 4)
+    if pyramid.mask is not None:
+        quarters[~pyramid.mask] = unknown
     return np.asarray((quarters != unknown) & (np.abs(slopes.astype(np.int16) - 128).max(2) >= _TEXTURED))
 
 
+def is_poor(n: int, pyramids: Sequence[Pyramid], near: Sequence[int], match: Match) -> bool:
+    """Whether the view's detail is hardly found in any neighbour. Unrelated pictures agree on some depth by chance."""
+
+    def slopes(pyramid: Pyramid) -> np.ndarray:
+        return cv2.split(pyramid.features.view(np.uint8).reshape(*pyramid.features.shape, 4))[2:]
+
+    own, likeness = np.float32(slopes(pyramids[n])) - 128, 0.0
+    for other in near[:2]:
+        places = landing(pyramids[n].camera, match.depth, pyramids[other].camera)
+        theirs = (
+            np.float32(
+                [cv2.remap(each, *places, cv2.INTER_LINEAR, borderValue=128) for each in slopes(pyramids[other])]
+            )
+            - 128
+        )
+        likeness = max(likeness, float(np.vdot(own, theirs) / np.sqrt(np.vdot(own, own) * np.vdot(theirs, theirs) + 1)))
+    return bool(near) and likeness < _LEAST_LIKENESS
+
+
 def _at_one_exposure(
-    pyramids: Sequence[Pyramid], level: int, neighbours: Sequence[Sequence[int]], matches: Sequence[Match]
+    pyramids: Sequence[Pyramid], level: int, neighbours: Sequence[Sequence[int]], matches: Mapping[int, Match]
 ) -> list[Pyramid]:
     """Each view is brought to a neighbour that has had its turn, going by the pixels that both see."""
     done: dict[int, Pyramid] = {}
@@ -69,7 +92,7 @@ def _at_one_exposure(
         n = next((n for n in waiting if any(other in done for other in neighbours[n])), waiting[0])
         waiting.remove(n)
         done[n], other = pyramids[n], next((other for other in neighbours[n] if other in done), None)
-        if other is not None:
+        if other is not None and {n, other} <= matches.keys():
             own, theirs = pyramids[n].at(level), done[other].at(level)
             both = np.abs(lead_over(own.camera, matches[n].depth, theirs.camera, matches[other].depth)) < 1
             if both.mean() > _LEAST_SHARE:
@@ -92,6 +115,4 @@ def _exposed(pyramid: Pyramid, own: np.ndarray, wanted: np.ndarray) -> Pyramid:
     tables = np.rint(tables).clip(0, 255).astype(np.uint8)
     if (tables == np.arange(256)).all():
         return pyramid
-    return Pyramid(
-        pyramid.camera, tuple(cv2.LUT(plane, table) for plane, table in zip(pyramid.planes, tables, strict=True))
-    )
+    return replace(pyramid, planes=tuple(map(cv2.LUT, pyramid.planes, tables)))

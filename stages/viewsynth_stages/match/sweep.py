@@ -47,6 +47,7 @@ class Prior:
 class Match:
     depth: np.ndarray
     sure: np.ndarray  # bool
+    trust: np.ndarray | None = None  # as in a View
 
 
 def sweep(
@@ -137,6 +138,8 @@ def _comparison(
 ) -> _Comparison:
     if surface is None:
         surface = np.full(other.camera.size[::-1], np.nan, np.float32)
+    if other.mask is not None:  # what it does not show is as good as hidden
+        surface = np.where(other.mask, surface, np.float32(np.inf))
     if shift:
         offset, rate = map(float, shift)
 

@@ -32,6 +32,8 @@ class Check(BuiltIn):
     )
 
     def process(self, frame: Frame) -> Frame:
+        if all(view._trust is not None for view in frame.views):  # many views have agreed on it already
+            return frame
         return compared(frame, 1, self._checked)
 
     def _checked(self, views: list[View], near: list[list[int]]) -> Sequence[View]:

@@ -6,7 +6,7 @@ from typing import Literal
 import cv2
 import numpy as np
 
-from viewsynth import Frame, Picture, View, in_bands, kernel, parameter
+from viewsynth import ColorFormat, Frame, Picture, View, in_bands, kernel, parameter
 
 from ..built_in import BuiltIn
 from ..match.pairs import landing, lead_over, nearest
@@ -14,6 +14,8 @@ from .together import compared, shares
 
 _SAMPLES = 170  # across the longer side, where the views are compared
 _CELL = 4  # samples to one value of the difference, which is smooth
+_GAIN = 1.4  # with 2, a change would be all gain and no offset
+_NEAR_WHITE = 0.03  # of the peak
 _UNNOTICED = 0.4  # 8-bit levels
 
 
@@ -44,6 +46,11 @@ class Color(BuiltIn):
         return frame.replace(views=compared(judged, 3, evened).views)
 
 
+def _slopes(format: ColorFormat) -> np.ndarray:
+    """For each plane, how a change grows with the sample. One that did not would spread a halo round bright things."""
+    return np.float32([1, 0, 0] if format.model == "yuv" else [1] * len(format.black)) * np.float32(_GAIN / format.peak)
+
+
 def _sampled(view: View) -> View:
     """A small copy, with planes of floats that are all of one size."""
     assert view.depth is not None
@@ -63,22 +70,26 @@ def _evened(view: View, samples: list[View], weights: list[float]) -> View:
     if np.abs(total).max() < _UNNOTICED * format.peak / 255:
         return view
     planes = []
-    for plane, field in zip(view.color.planes, total, strict=True):
+    for plane, field, slope in zip(view.color.planes, total, _slopes(format), strict=True):
         planes.append(np.empty_like(plane))
         widened = cv2.resize(field, (plane.shape[1], len(field)))
-        in_bands(_add_field, len(plane), plane, widened, np.float32(format.peak), planes[-1], band=256)
+        in_bands(_add_field, len(plane), plane, widened, slope, np.float32(format.peak), planes[-1], band=256)
     return view.replace(color=Picture(tuple(planes), format))
 
 
 @kernel
-def _add_field(plane: np.ndarray, field: np.ndarray, peak: float, out: np.ndarray, top: int, bottom: int) -> None:
-    """`field` is as wide as the plane, and is interpolated between its few rows."""
+def _add_field(
+    plane: np.ndarray, field: np.ndarray, slope: float, peak: float, out: np.ndarray, top: int, bottom: int
+) -> None:
+    """`field` is as wide as the plane, and is interpolated between its few rows. White stays white."""
     for y in range(top, bottom):
         place = min(max((y + 0.5) * len(field) / len(plane) - 0.5, 0.0), len(field) - 1.0)
         above, below, share = field[int(place)], field[min(int(place) + 1, len(field) - 1)], np.float32(place % 1)
         row, result = plane[y], out[y]
         for x in range(len(row)):
-            moved = np.float32(row[x]) + above[x] + share * (below[x] - above[x])
+            value = np.float32(row[x])
+            white = min((peak - value) / (np.float32(_NEAR_WHITE) * peak), np.float32(1)) if slope else np.float32(1)
+            moved = value + (above[x] + share * (below[x] - above[x])) * (1 + slope * (value - peak / 2)) * white
             result[x] = np.int32(min(max(moved, np.float32(0)), peak) + np.float32(0.5))
 
 
@@ -89,15 +100,18 @@ def _difference(view: View, other: View) -> np.ndarray:
     seen = [
         cv2.remap(plane, columns, rows, cv2.INTER_LINEAR, None, cv2.BORDER_REPLICATE) for plane in other.color.planes
     ]
-    differences = np.array(seen) - view.color.planes
+    own, peak = np.array(view.color.planes), view.color.format.peak
+    differences, gains = np.array(seen) - own, 1 + _slopes(view.color.format)[:, None, None] * (own - peak / 2)
     shared = np.abs(lead_over(view.camera, view.depth, other.camera, other.depth)) < 0.6
+    lit = 3 if view.color.format.model == "rgb" else 1
+    shared &= np.maximum(own, seen)[:lit].max(0) < (1 - _NEAR_WHITE) * peak  # what is clipped says nothing of exposure
     if not shared.any():
         return np.zeros((len(seen), *_smooth(shared).shape), np.float32)
     # A sample that is far from the usual difference straddles an outline, or has the wrong depth.
     strays = np.abs(differences - np.median(differences[:, ::4, ::4], (1, 2), keepdims=True)).max(0)
     trust = shared / (1 + np.square(strays * np.float32(255 / view.color.format.peak / 12)))
-    weight, totals = _smooth(trust), np.array([_smooth(difference * trust) for difference in differences])
-    overall = totals.sum((1, 2), keepdims=True) / weight.sum()
+    weight, totals = (np.array([_smooth(plane * trust) for plane in each * gains]) for each in (gains, differences))
+    overall = totals.sum((1, 2), keepdims=True) / weight.sum((1, 2), keepdims=True)
     return np.asarray((totals + 0.05 * overall) / (weight + 0.05), np.float32)
 
 

@@ -40,6 +40,8 @@ class Edges(BuiltIn):
         if view.relative_depth if self.estimated is None else self.estimated:
             depth = outlined(complete_depth(view), view.depth_level, self.margin)
             return view.replace(depth=gapless(depth), depth_doubt=0.0, depth_mended=True)
+        if view.depth_mended and view.depth_origin == "matched":
+            return view
         is_matched = view.depth_origin == "matched"  # the pictures have borne it out, pits and all
         speck = _STEP_LEVELS * view.depth_level if self.despeckle and not is_matched else None
         return mended(view, snap=self.snap, speck=speck)

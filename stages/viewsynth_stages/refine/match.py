@@ -10,10 +10,11 @@ from viewsynth import Frame, View, parameter
 from ..built_in import BuiltIn
 from ..filters.fit import scale_and_offset
 from ..geometry.cameras import parallax
+from ..match.fuse import fused
 from ..match.occlusion import refilled
 from ..match.pairs import lead_over, nearest
 from ..match.pyramid import Pyramid
-from ..match.rig import COARSER, confirmed, held_near, level_within
+from ..match.rig import COARSER, held_near, level_within
 from ..match.survey import survey
 from ..match.sweep import Match, Prior, Span, sweep
 from .together import compared, is_guessed, shrunk
@@ -40,12 +41,14 @@ class MatchAgain(BuiltIn):
     )
 
     def process(self, frame: Frame) -> Frame:
+        if all(view._trust is not None for view in frame.views):  # many views have agreed on it already
+            return frame
         return compared(frame, self.neighbors, self._matched)
 
     def _matched(self, views: list[View], near: list[list[int]]) -> Sequence[View]:
         guessed = [is_guessed(view, self.estimated) for view in views]
         working = [shrunk(view, _WORKING_PIXELS) for view in views] if all(guessed) else views
-        pyramids = [Pyramid.of(view.camera, view.color) for view in working]
+        pyramids = [Pyramid.of(view.camera, view.color, view.mask) for view in working]
         given = [np.asarray(view.depth) for view in working]
         spare = [
             _BEYOND / parallax(pyramid.camera, pyramids[m[0]].camera) if m else 0
@@ -77,7 +80,7 @@ class MatchAgain(BuiltIn):
 
         matched = list(views)
         for n in (n for n, others in enumerate(near) if others):
-            sure, first = confirmed(n, pyramids, near[n], found), near[n][0]
+            sure, first = _confirmed(n, pyramids, near[n], found), near[n][0]
             if guessed[n]:
                 ahead = lead_over(pyramids[n].camera, given[n], pyramids[first].camera, found[first])
                 depth = refilled(pyramids[n], pyramids[first].camera, found[n], sure, given[n], ahead)
@@ -105,10 +108,14 @@ def _searched(
             matches[n] = sweep(small[n], [small[m] for m in others], [None] * len(others), spans[n], hint, True)
     found = [matches[n].depth if n in matches else own for n, own in enumerate(hints)]
     for n in matches:
-        sure = confirmed(n, small, near[n], found)
+        sure = _confirmed(n, small, near[n], found)
         sure &= matches[n].sure
         matches[n] = Match(refilled(small[n], small[near[n][0]].camera, found[n], sure), sure)
     return matches
+
+
+def _confirmed(n: int, pyramids: list[Pyramid], near: list[int], depths: list[np.ndarray]) -> np.ndarray:
+    return fused(pyramids[n].camera, depths[n], [(pyramids[m].camera, depths[m]) for m in near])[1]
 
 
 def _rescaled(relative: np.ndarray, matched: np.ndarray, confirmed: np.ndarray) -> np.ndarray:

@@ -9,20 +9,15 @@ from viewsynth import Frame, Picture, View
 
 from ..filters.complete import complete_depth
 from ..filters.snap import measure_misfit
+from ..geometry.ranking import source_shares
 from ..match.pairs import halvings, nearest, neighbours
 
-_SOURCES = 4  # as many as warp takes by default
+_SOURCES = 8  # more than warp takes in any preset
 
 
 def shares(frame: Frame) -> np.ndarray:
     """About how much of the targets' pictures each view will give. With no targets, all give the same."""
-    if not frame.targets:
-        return np.ones(len(frame.views))
-    places = np.array([view.camera.position for view in frame.views])
-    distances = np.linalg.norm(np.array([[camera.position] for camera in frame.targets.values()]) - places, axis=2)
-    weights = 1 / (distances + 1e-9 * (distances.max() or 1))
-    weights[distances > np.sort(distances)[:, :_SOURCES][:, -1:]] = 0
-    return np.asarray((weights / weights.sum(1, keepdims=True)).mean(0))
+    return source_shares(tuple(view.camera for view in frame.views), frame.all_targets, _SOURCES)
 
 
 def compared(frame: Frame, most: int, mend: Callable[[list[View], list[list[int]]], Sequence[View]]) -> Frame:
@@ -31,7 +26,7 @@ def compared(frame: Frame, most: int, mend: Callable[[list[View], list[list[int]
     `mend` gets complete depth, one colour format, and up to `most` neighbours for each view, of which some have none.
     """
     used = [view for view, share in zip(frame.views, shares(frame), strict=True) if share and view.depth is not None]
-    near = neighbours([view.camera for view in used], most)
+    near = neighbours(tuple(view.camera for view in used), most)
     if not any(near):
         return frame
     ready = [
@@ -64,4 +59,5 @@ def shrunk(view: View, pixels: int) -> View:
     size, format = (width // factor, height // factor), view.color.format
     shapes = zip(view.color.planes, format.plane_shapes(size), strict=True)
     color = Picture(tuple(cv2.resize(plane, shape[::-1]) for plane, shape in shapes), format)
-    return view.replace(camera=view.camera.resized(size), color=color, depth=nearest(view.depth, size))
+    mask = None if view.mask is None else nearest(view.mask.view(np.uint8), size).view(bool)
+    return view.replace(camera=view.camera.resized(size), color=color, depth=nearest(view.depth, size), mask=mask)

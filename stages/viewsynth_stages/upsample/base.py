@@ -8,6 +8,7 @@ from viewsynth import Frame, View, parameter
 from ..built_in import BuiltIn
 from ..filters.gapless import has_gaps
 from ..filters.guide import Guide
+from ..filters.sparse import completed, is_sparse
 from .gaps import fill_gaps
 
 
@@ -32,7 +33,12 @@ class Upsampler(BuiltIn):
             depth = self.prepared(depth, view, frame)
         given = depth
         if (small or self.fill_gaps) and has_gaps(depth):
-            depth = fill_gaps(depth, Guide.of(view.color, depth.shape[::-1]), view.depth_range)
+            guide = Guide.of(view.color, depth.shape[::-1])
+            depth = (
+                completed(depth, guide, view.depth_level)
+                if is_sparse(depth)
+                else fill_gaps(depth, guide, view.depth_range)
+            )
         if small:
             depth = self.enlarged(depth, view, frame)
             if not self.fill_gaps:

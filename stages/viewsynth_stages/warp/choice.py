@@ -10,8 +10,11 @@ import numpy as np
 from viewsynth import Camera, Picture, View
 
 from ..geometry.cameras import probe_grid, transfer_points
+from ..geometry.ranking import source_weights
+from .rim import smaller_fringe
 
 _PROBES = 12  # a side of the grid of target pixels at which each source is judged
+_MOST_SPARES, _SPARE_WEIGHT = 2, 1e-4
 _LEAST_ZOOM = 0.9  # a source that the target shrinks by more than this is filtered first
 
 
@@ -23,27 +26,26 @@ class Choice:
 
 
 def choose(views: Sequence[View], target: Camera, most: int) -> list[Choice]:
-    """Up to `most` sources, the best first: near the target, sharp enough, and together covering it."""
-    judged = [_judge(view, target) for view in views]
-    chosen: list[Choice] = []
-    covered = np.zeros(_PROBES**2)
-    while judged and len(chosen) < most:
-        # A part of the target that no chosen source sees counts for far more than a second look at another.
-        gains = [choice.priority * (1e-9 + (sees * np.where(covered, 1, 1e3)).sum()) for choice, sees in judged]
-        choice, sees = judged.pop(int(np.argmax(gains)))
-        chosen.append(choice)
-        covered += sees
+    """Up to `most` sources, the best first: near the target, and sharp enough.
+
+    A part of the target that none of those sees goes to the nearest that does, with too little weight to pop.
+    """
+    weights = source_weights(tuple(view.camera for view in views), target, most)
+    chosen, covered = [], np.zeros(_PROBES**2, bool)
+    distances = [np.linalg.norm(view.camera.position - target.position) for view in views]
+    for n in np.lexsort((distances, -weights)):
+        if not weights[n] and (covered.all() or most == 1 or len(chosen) == most + _MOST_SPARES):
+            break
+        zoom, sees = _standing(views[n].camera, *views[n].depth_range, target)
+        if weights[n] or (sees & ~covered).any():
+            chosen.append(Choice(views[n], max(weights[n], _SPARE_WEIGHT) / max(*zoom, 1.0) ** 2, zoom))
+            covered |= sees
     return sorted(chosen, key=lambda choice: -choice.priority)
 
 
-def _judge(view: View, target: Camera) -> tuple[Choice, np.ndarray]:
-    priority, zoom, sees = _standing(view.camera, *view.depth_range, target)
-    return Choice(view, priority, zoom), sees
-
-
 @lru_cache(maxsize=1024)  # most cameras stand still
-def _standing(source: Camera, far: float, near: float, target: Camera) -> tuple[float, tuple[float, float], np.ndarray]:
-    """Priority, zoom, and which probes the source sees. They are at a fixed depth, so that weights do not flicker."""
+def _standing(source: Camera, far: float, near: float, target: Camera) -> tuple[tuple[float, float], np.ndarray]:
+    """The zoom, and which probes the source sees. They are at a fixed depth, so that weights do not flicker."""
     probes = probe_grid(target, _PROBES)
     typical = far + (near - far) / 3  # below zero in a stereo film that lies mostly behind the screen
     landed, depth = transfer_points(target, source, probes, np.full(len(probes), typical))
@@ -53,8 +55,7 @@ def _standing(source: Camera, far: float, near: float, target: Camera) -> tuple[
         for axis in 0, 1:
             stepped, _ = transfer_points(source, target, landed[sees] + np.eye(2)[axis], depth[sees])
             zoom[axis] = float(np.median(np.nan_to_num(np.linalg.norm(stepped - probes[sees], axis=1), nan=1.0)))
-    angle = float(np.linalg.norm(source.position - target.position)) * max(typical, (near - far) / 100)
-    return 1 / (angle + 1e-6) / max(*zoom, 1.0) ** 2, (zoom[0], zoom[1]), sees
+    return (zoom[0], zoom[1]), sees
 
 
 def working_size(choice: Choice, target: Camera) -> tuple[int, int]:
@@ -70,8 +71,19 @@ def shrunk(view: View, size: tuple[int, int]) -> View:
     """The view's colour and camera at a smaller size, filtered against aliasing."""
     if size == view.camera.size:
         return view
+    mask = (
+        None
+        if view.mask is None
+        else cv2.resize(view.mask.view(np.uint8) * np.uint8(255), size, interpolation=cv2.INTER_AREA) == 255
+    )
+    camera, fringe = view.camera.resized(size), view._fringe
+    view = view.replace(color=_filtered(view.color, size), camera=camera, mask=mask, _fringe=None)
+    return view._with_fringe(_filtered(fringe.color, size), *smaller_fringe(*fringe[1:], size)) if fringe else view
+
+
+def _filtered(color: Picture, size: tuple[int, int]) -> Picture:
     planes = []
-    for plane, (rows, columns) in zip(view.color.planes, view.color.format.plane_shapes(size), strict=True):
+    for plane, (rows, columns) in zip(color.planes, color.format.plane_shapes(size), strict=True):
         # Averaging areas alone lets through a third of what lies just past the new limit.
         sigmas = [
             0.4 * np.sqrt(max((old / new) ** 2 - 1, 1e-3))
@@ -79,4 +91,4 @@ def shrunk(view: View, size: tuple[int, int]) -> View:
         ]
         blurred = cv2.GaussianBlur(plane, (0, 0), sigmaX=sigmas[1], sigmaY=sigmas[0])
         planes.append(cv2.resize(blurred, (columns, rows), interpolation=cv2.INTER_AREA))
-    return view.replace(color=Picture(tuple(planes), view.color.format), camera=view.camera.resized(size))
+    return Picture(tuple(planes), color.format)

@@ -8,13 +8,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from viewsynth import ColorFormat, Picture, in_bands, kernel
-from viewsynth.kernels.lanes import LANES, read, store, write
+from viewsynth.kernels.lanes import LANES, counting_from, read, store, write
 
 from ..geometry.row_fetch import add_row
 from ..geometry.row_splat import MARGIN, scratch_ends, scratch_rows, splat_row
 from ..geometry.rows import RowProjection
 from ..planes import load_for_plane, unpacked
-from .merge import as_samples, blank, blending, weigh_row
+from .merge import LEAST_SAY, STEEPEST, as_samples, blank, blending, inside_by, weigh_row
 
 _SLOTS = 4  # the sources are padded to a multiple of this, since each length of a tuple is compiled apart
 
@@ -30,7 +30,7 @@ def merge_rows(
     color, depth, holes = blank(size, format)
     padded = [*projections, *[projections[0]] * (-len(projections) % _SLOTS)]
     sources = tuple((each.surface.depth, unpacked(each.surface.color)[0], each.rules) for each in padded)
-    rules = blending(priorities, tolerance)
+    rules = *blending(priorities, tolerance), np.float32([min(each.fades[0], STEEPEST) for each in projections])
     levels = len(color.planes), np.array((format.black * 3)[:3], np.float32), np.float32(format.peak)
     widest, target = max(each.surface.depth.shape[1] for each in projections), (*unpacked(color), depth, holes)
 
@@ -47,6 +47,7 @@ def _merge_rows(
     sources: tuple[tuple[np.ndarray, tuple[np.ndarray, ...], tuple[float, ...]], ...],
     shares: np.ndarray,
     fade: float,
+    fades: np.ndarray,
     plane_count: int,
     black: np.ndarray,
     peak: float,
@@ -68,7 +69,11 @@ def _merge_rows(
         for n in range(len(shares)):
             source_depth, _, rules = sources[n]
             splat_row(source_depth, y, rules, ends, layers, n)
-        weigh_row(layers, weights, 0, MARGIN, shares, fade, depth, holes, y)
+            for x in range(0, depth.shape[1] if len(shares) > 1 else 0, LANES):
+                column = counting_from(x) - rules[0] - rules[1] * max(read(layers, n, MARGIN + x), -1e9)
+                inside = inside_by(column, np.float32(source_depth.shape[1]), fades[n])
+                write(weights, n, MARGIN + x, shares[n] * max(inside, LEAST_SAY))
+        weigh_row(layers, weights, 0, MARGIN, len(shares), fade, depth, holes, y)
         planes_here = 1 if y & down else plane_count
         for n in range(len(shares)):
             _, planes, rules = sources[n]

@@ -7,6 +7,7 @@ The foreground's share becomes a sparse, translucent layer, the rim, which `over
 from dataclasses import dataclass
 from typing import Any
 
+import cv2
 import numpy as np
 
 from viewsynth import Picture, in_bands, kernel
@@ -78,6 +79,20 @@ def separate(color: Picture, depth: np.ndarray, edge: float, *fringe: np.ndarray
         pixels = np.concatenate([pixels, matted], dtype=np.float32)
         places, fronts, layers = map(np.concatenate, zip((places, fronts, layers), fringe, strict=True))
     return cleaned, Rim(pixels, fronts, depth.take(places), layers, len(fringe[0]) if fringe else 0)
+
+
+def smaller_fringe(
+    depth: np.ndarray, places: np.ndarray, fronts: np.ndarray, layers: np.ndarray, size: tuple[int, int]
+) -> tuple[np.ndarray, ...]:
+    """The same four for a smaller picture. A pixel there that is opaque has no fringe."""
+    (height, width), small = depth.shape, cv2.resize(depth, size, interpolation=cv2.INTER_NEAREST_EXACT)
+    rows, columns = np.divmod(places, width)
+    places, owners = np.unique(rows * size[1] // height * size[0] + columns * size[0] // width, return_inverse=True)
+    counts = np.bincount(owners)
+    means = np.column_stack([np.bincount(owners, values) / counts for values in (fronts, *layers.T)]).astype(np.float32)
+    means[:, 1 : 1 + BACKGROUND] *= np.minimum(counts * (small.size / depth.size), 1)[:, None]
+    is_clear = small.take(places) < means[:, 0]
+    return small, places[is_clear], means[is_clear, 0], means[is_clear, 1:]
 
 
 @kernel

@@ -19,6 +19,7 @@ from ..refine.widen import ghosts, widened
 from .behind import Backdrop, draw_behind
 from .choice import choose
 from .cracks import close_cracks
+from .masks import masked
 from .merge import merge
 from .merge_rows import merge_rows
 from .overlay import LandedRim, overlay
@@ -27,6 +28,7 @@ from .rim import separate
 from .soften import softened
 from .vote import vote
 
+_MOST_UNSEEN = 0.5  # of a target, before the user is told
 _RIM_OVERHANG = 0.1  # with soft edges a surface ends at its last pixel's centre, and the rim draws the rest
 
 
@@ -91,8 +93,10 @@ class Warp(BuiltIn):
             frame = Color().process(frame)
         if self.cross_check:
             frame = MatchAgain().process(frame)
-        sources = Sources(frame, self._prepare, self.tear)
+        sources = Sources(frame, self._prepare, self.tear, self.sources)
         views = tuple(self._render(sources, frame, name, camera) for name, camera in frame.targets.items())
+        for view in views:
+            _say_if_unseen(view, frame)
         return frame.replace(views=views, targets={})
 
     def _prepare(self, view: View, edge: float) -> Prepared:
@@ -101,33 +105,32 @@ class Warp(BuiltIn):
             view = mended(view, sharpen=snap, snap=snap, speck=edge if self.despeckle else None, same=5 * edge)
         color, depth, level, doubt, rim = view.color, view.depth, view.depth_level, view.depth_doubt or 0.0, None
         assert depth is not None
-        fringe = None if self.widen or self.edges == "hard" or snap or self.despeckle else view._fringe
         if self.soften and view.depth_doubt is None and not snap:
             doubt = measure_misfit(depth, color.luma(), level).doubt
         if self.widen:
             depth = widened(depth, self.widen, edge)
         if self.edges == "soft":
-            color, rim = separate(*(fringe[:2] if fringe else (color, depth)), edge, *(fringe or ())[2:])
-            depth = fringe.depth if fringe else depth
+            fringe = view._fringe if not self.widen else None
+            if fringe and fringe.color.format == color.format:
+                color, depth = fringe.color, fringe.depth
+            color, rim = separate(color, depth, edge, *(fringe[2:] if fringe and depth is fringe.depth else ()))
         if self.ghost:
             depth = np.where(ghosts(depth, self.ghost * level), NOTHING, depth)
-        return Prepared(
-            view.replace(color=color, depth=depth),
-            edge,
-            doubt,
-            rim,
-            view.background and Backdrop.of(view.background, color.format),
-        )
+        backdrop = view.background and Backdrop.of(view.background, color.format)
+        view = view.replace(color=color, depth=depth, background=None, _fringe=None)
+        if view.mask is not None:
+            view, rim = masked(view, rim)
+        return Prepared(view, edge, doubt, rim, backdrop)
 
     def _render(self, sources: Sources, frame: Frame, name: str, target: Camera) -> View:
         for view in frame.views:
-            if view.camera == target:
-                own = sources.sized(view.name, target.size)
+            if view.camera == target and view.mask is None:
+                own = sources.sized(view, target.size).replace(background=None, _fringe=None, _trust=None)
                 return own.replace(name=name, holes=np.zeros(target.size[::-1], bool), sources=(target,))
 
         choices = choose(frame.views, target, self.sources)
         priorities = [choice.priority / choices[0].priority for choice in choices]
-        prepared = sources.prepare(choices, target)
+        prepared = [sources.prepare(choice, target) for choice in choices]
         overhang = _RIM_OVERHANG if self.edges == "soft" else 0.5
         projections, rims = [], []
         for choice, priority, source in zip(choices, priorities, prepared, strict=True):
@@ -150,11 +153,14 @@ class Warp(BuiltIn):
                 rims.append(LandedRim(*landed, source.rim.layers, source.rim.matted, priority, source.edge))
 
         best = prepared[0]
-        pixel = 1 / max(parallax(best.view.camera, target), 1e-20)
+        is_disputed = len(choices) > 2 and all(choice.view._trust is not None for choice in choices)
+        # Among many sources, the nearest may stand right at the target.
+        baselines = [parallax(source.view.camera, target) for source in prepared]
+        pixel = 1 / max(np.dot(baselines, priorities) / sum(priorities) if len(choices) > 2 else baselines[0], 1e-20)
         rules = priorities, self.blend * pixel, target.size, best.view.color.format
-        in_rows = [projection for projection in projections if isinstance(projection, RowProjection)]
+        in_rows = [each for each in projections if isinstance(each, RowProjection) and each.surface.trust is None]
         color, depth, holes = (
-            merge_rows(in_rows, *rules) if len(in_rows) == len(choices) else merge(projections, *rules)
+            merge_rows(in_rows, *rules) if len(in_rows) == len(choices) else merge(projections, *rules, is_disputed)
         )
         unfilled = holes.copy() if any(source.backdrop for source in prepared) else holes
         for source in prepared:
@@ -181,6 +187,16 @@ class Warp(BuiltIn):
             holes=holes,
             unfilled=unfilled,
             sources=cameras,
-            background=None,
-            _fringe=None,
+            mask=None,
+            _trust=None,
+        )
+
+
+def _say_if_unseen(view: View, frame: Frame) -> None:
+    assert view.holes is not None
+    if (unseen := view.holes[::8, ::8].mean()) > _MOST_UNSEEN:
+        frame._notify(
+            "unseen",
+            f"no camera saw {unseen:.0%} of the view '{view.name}' in frame {frame.index}, so that part is invented or "
+            "black. Check which way the view faces, and that its position is in the unit of the depth.",
         )
