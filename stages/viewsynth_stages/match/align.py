@@ -6,7 +6,7 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
-from viewsynth import Picture
+from viewsynth import Camera, Picture
 
 from ..geometry.cameras import parallax, transfer_points
 from .pyramid import Pyramid
