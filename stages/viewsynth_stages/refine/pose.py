@@ -21,7 +21,7 @@ _CORNERS = 300
 _WORKING_SIDE = 700  # pixels, in which corners are looked for
 _LEVEL_WITHIN = 4.0  # pixels of parallax round a corner
 _MOST_ERROR = 24.0  # pixels
-_STIFFNESS = np.array([1, 1, 1, 100, 100, 100])  # a shift looks much like a turn, which is the likelier
+_STIFFNESS = np.array([1.0, 1, 1, 100, 100, 100])  # a shift looks much like a turn, which is the likelier
 _ALONG = 0.2  # an error along the baseline counts for less in deciding to correct: it may be the depth's
 
 
