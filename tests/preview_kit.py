@@ -19,11 +19,18 @@ SIZE = WIDTH, HEIGHT = 96, 64
 FRAMES, CUT = 10, 6
 
 PLUGIN = '''
-from typing import ClassVar, Literal
+from typing import Annotated, ClassVar, Literal
 
 import numpy as np
+from pydantic import AfterValidator
 
 from viewsynth import Picture, Stage, parameter
+
+
+def odd(side):
+    if side % 2 == 0:
+        raise ValueError("must be odd")
+    return side
 
 
 class Tint(Stage):
@@ -33,6 +40,7 @@ class Tint(Stage):
 
     amount: int = parameter(0, "Levels to add.", minimum=0, maximum=100)
     channel: Literal["red", "green"] = parameter("red", "Where to add them.")
+    side: Annotated[int, AfterValidator(odd)] = parameter(3, "An odd number.", minimum=1, maximum=9)
     fail: bool = parameter(False, "Break.")
     table: str = parameter("none.cube", "A file.")
 
@@ -44,6 +52,13 @@ class Tint(Stage):
         rgb = view.color.to_rgb().astype(int)
         rgb[..., ["red", "green"].index(self.channel)] += self.amount
         return view.replace(color=Picture.from_array(rgb.clip(0, 255).astype(np.uint8)))
+
+
+class Clock(Stage):
+    """Darkens as the frames go by."""
+
+    def process_view(self, view, frame):
+        return view.replace(color=Picture.from_array(view.color.to_rgb() // (1 + frame.index)))
 
 
 class Echo(Stage):

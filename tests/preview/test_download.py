@@ -44,7 +44,7 @@ def test_the_run_gives_the_screen_at_the_ends_and_round_a_cut(tmp_path, keys):
 @pytest.mark.parametrize(("eyes", "layout"), [("anaglyph", "anaglyph"), ("wiggle", "sbs")])
 def test_stereo_goes_into_the_job(tmp_path, keys, eyes, layout):
     download, _ = check_screen(write_job(tmp_path), {"keys": keys, "stereo": STEREO}, layout=layout, eyes=eyes)
-    assert yaml.safe_load(download.read_text())["outputs"] == [{"path": "job-preview.mp4", "layout": layout}]
+    assert yaml.safe_load(download.read_text())["outputs"] == [{"path": f"{tmp_path}/out/%d.png", "layout": layout}]
     with opened(download.rename(tmp_path / download.name)) as again:
         assert again.scene["stereo"] == pytest.approx(STEREO, abs=0.02)
         assert [each["frame"] for each in again.scene["keys"]] == [each["frame"] for each in keys or [key()]]
@@ -55,9 +55,59 @@ def test_a_stereo_job_keeps_its_kind_of_target_and_its_outputs(tmp_path):
     job = write_job(tmp_path, names=["a"], cameras=None, targets=[{"stereo": {"eyes": "right"}}], outputs=outputs)
     download, _ = check_screen(job, {"stereo": STEREO}, layout="sbs", eyes="wiggle")
     document = yaml.safe_load(download.read_text())
-    assert document["targets"] == [{"stereo": {"camera": "a", "eyes": "right", **STEREO}}]
+    assert document["targets"] == [{"stereo": {"eyes": "right", **STEREO}}]
     assert document["outputs"] == [outputs[0] | {"path": (tmp_path / "out.mp4").as_posix()}]
     check_screen(job, {"stereo": False})
+
+
+def targets_after(job, edits):
+    with opened(job) as session:
+        return yaml.safe_load(session.download(request(edits=edits))[1])["targets"]
+
+
+def test_a_change_of_stereo_keeps_the_tour_and_the_framing(tmp_path):
+    keys = {"period": 12, "size": [48, 48], "crop": 0.0}
+    job = write_job(tmp_path, frames=1, chain="fast", targets=[{"stereo": keys | {"sweep": "tour", "borders": "zoom"}}])
+    assert targets_after(job, {"stereo": STEREO}) == [{"stereo": keys | STEREO | {"sweep": "tour", "borders": "zoom"}}]
+    assert targets_after(job, {"stereo": False}) == [{"sweep": keys | {"motion": "tour"}}]
+    job = write_job(tmp_path, frames=1, chain="fast", targets=[{"sweep": keys | {"motion": "tour"}}])
+    assert targets_after(job, {"stereo": STEREO}) == [{"stereo": keys | STEREO | {"sweep": "tour"}}]
+    check_screen(job, {"stereo": STEREO}, [7], "sbs", eyes="wiggle")
+
+
+@pytest.mark.parametrize(
+    "staging",
+    [
+        {"foreground": 2},
+        {"shot_range": True},
+        {"flat": [0, 50, 100, 100], "flat_depth": 0.8},
+        {"borders": "window"},
+        {"borders": "zoom"},
+        {"crop": 0},
+        {"fit": True},
+    ],
+    ids=lambda staging: str(*list(staging.items())[:1]),
+)
+def test_each_depth_control_changes_the_screen_as_it_does_the_run(tmp_path, staging):
+    inputs = {"a": {"color": "color0_%d.png", "depth": "depth0_%d.png"}}
+    targets = [{"stereo": {"divergence": 8, "size": [64, 44]}}]
+    job = write_job(tmp_path, names=["a"], cameras=None, inputs=inputs, targets=targets, chain="fast")
+    with opened(job) as session:
+        plain, staged = (
+            np.hstack(session.show(request(edits={"staging": each}, frame=CUT + 1, eyes="wiggle")).pictures)
+            for each in ({}, staging)
+        )
+        download = saved(session, request(edits={"staging": staging}), tmp_path / "saved")
+    assert not np.array_equal(plain, staged)
+    np.testing.assert_array_equal(staged, rendered(download, CUT + 1, job.with_name("looks.py"), "sbs"))
+
+
+@pytest.mark.parametrize("extra", [[], ["looks.clock"]])
+def test_a_clip_that_plays_back_and_forth_is_shown_as_it_is_rendered(tmp_path, extra):
+    """Echo's window is lopsided, so it tells the order of the frames. Clock differs between repeats of a picture."""
+    chain = ["looks.echo", *extra, "layer.background", "warp", "fill.background", "looks.echo"]
+    job = write_job(tmp_path, frames=4, names=["a"], chain=chain, targets=[{"sweep": {"period": 14}}])
+    check_screen(job, {}, frames=[3, 5, 9])
 
 
 @pytest.mark.parametrize("chain", ["best", "paper"])

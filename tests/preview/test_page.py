@@ -3,6 +3,7 @@
 import os
 import re
 import shutil
+from urllib.parse import urlsplit
 
 import cv2
 import numpy as np
@@ -40,18 +41,20 @@ def address(job):
 @pytest.fixture
 def page(browser, address):
     """Every test also shows that no script fails, the policy is kept, and nothing comes from elsewhere."""
-    page, faults = browser.new_page(viewport={"width": 1280, "height": 800}), []
+    context = browser.new_context(viewport={"width": 1280, "height": 800})
+    page, faults = context.new_page(), []
     page.on("pageerror", lambda error: faults.append(error))
     page.on("console", lambda line: "Content Security Policy" in line.text and faults.append(line.text))
     page.on("request", lambda sent: sent.url.removeprefix("blob:").startswith(address) or faults.append(sent.url))
     page.goto(address)
     settle(page)
     yield page
-    page.close()
+    context.close()
     assert not faults
 
 
 def settle(page, state="full"):
+    page.evaluate("import('./static/state.js').then(({inTurn}) => inTurn(() => {}))")  # the edits that are under way
     page.wait_for_selector(f"#status[data-state={state}]", timeout=PATIENCE)
 
 
@@ -120,7 +123,7 @@ def test_a_path_made_with_the_mouse_runs_to_the_picture_on_the_screen(page, job,
 
 def test_all_of_it_works_by_keyboard(page, job, tmp_path):
     reached = []
-    for _ in range(36):
+    for _ in range(40):
         page.keyboard.press("Tab")
         reached.append(page.evaluate("document.activeElement.id"))
     assert {"download", "render", "against", "picture", "play", "frame", "key", "chain", "stereo"} <= set(reached)
@@ -302,26 +305,179 @@ def test_undo_and_redo_go_through_every_edit_and_outlive_a_reload(page):
     expect(page.get_by_role("switch", name="Stereo")).to_be_checked()
 
 
+def type_in(page, name, text):
+    page.get_by_label(name, exact=True).fill(text)
+    page.keyboard.press("Enter")
+
+
+def test_the_page_outlives_its_server_and_never_shows_another_job(browser, tmp_path):
+    job = write_job(tmp_path, frames=2, names=["a"], chain="fast", targets=[{"sweep": {"period": 6}}])
+    other = job.with_name("other.yaml")
+    other.write_text(job.read_text().replace('"period": 6', '"period": 4'))
+    page = browser.new_page()
+    stereo = page.get_by_role("switch", name="Stereo")
+    with served(job, "--no-browser") as address:
+        page.goto(address)
+        settle(page)
+        for _ in range(2):
+            stereo.click()
+        settle(page)
+        assert download(page, tmp_path)[1]["targets"] == [{"sweep": {"period": 6}}]
+        stereo.check()
+    again = "--no-browser", "--port", urlsplit(address).port
+    expect(page.locator("#error")).to_contain_text("has stopped")
+    type_in(page, "divergence", "5")
+    with served(job, *again):
+        expect(page.locator("#error")).to_be_hidden(timeout=PATIENCE)
+        page.wait_for_selector("#status[data-state=full]", timeout=PATIENCE)
+        assert download(page, tmp_path)[1]["targets"] == [{"stereo": {"divergence": 5, "convergence": 0.5}}]
+    with served(other, *again):
+        expect(page.locator("#job-name")).to_have_text("other.yaml", timeout=PATIENCE)
+        expect(stereo).not_to_be_checked()
+    page.close()
+
+
+def test_two_tabs_share_their_edits(page, address, tmp_path):
+    idle = page.context.new_page()
+    idle.goto(address)
+    settle(idle)
+    type_in(page, "amount", "30")
+    expect(idle.get_by_label("amount", exact=True)).to_have_value("30")
+    idle.get_by_label("channel", exact=True).select_option("green")
+    settle(idle)
+    idle.close()
+    page.reload()
+    settle(page)
+    assert download(page, tmp_path)[1]["parameters"] == {"looks.tint": {"amount": 30, "channel": "green"}}
+
+
+def test_the_strength_reads_a_decimal_comma_and_outlives_the_switch_and_a_reload(page):
+    stereo = page.get_by_role("switch", name="Stereo")
+    stereo.check()
+    type_in(page, "divergence", "2,5")
+    settle(page)
+    stereo.uncheck()
+    expect(page.locator("#reset-camera")).to_be_disabled()
+    page.reload()
+    stereo.check()
+    expect(page.get_by_label("divergence", exact=True)).to_have_value("2.5")
+
+
+def test_a_bad_value_is_refused_beside_its_field_and_a_slider_skips_it(page, tmp_path):
+    for name, text, why in [
+        ("amount", "lots", "Give a whole number from 0 to 100."),
+        ("amount", "101", "Give a whole number from 0 to 100."),
+        ("side", "4", "Must be odd."),
+        ("Frames", "1,000", "Give a whole number from 1."),
+    ]:
+        type_in(page, name, text)
+        part = page.locator(".parameter, #timeline").filter(has=page.get_by_label(name, exact=True))
+        expect(part.get_by_role("alert")).to_have_text(f"Not changed. {why}")
+    assert "parameters" not in download(page, tmp_path)[1]
+    for expected in "5", "7":
+        page.get_by_role("slider", name="side slider").press("ArrowRight")
+        expect(page.get_by_label("side", exact=True)).to_have_value(expected)
+    expect(page.get_by_text("Must be odd")).to_be_hidden()
+
+
+def test_a_stage_that_fails_keeps_its_controls_through_a_reload(page):
+    page.get_by_label("fail", exact=True).check()
+    settle(page, "failed")
+    page.reload()
+    page.get_by_label("fail", exact=True).uncheck()
+    settle(page)
+
+
+def test_a_key_holds_the_camera_of_the_moment_though_no_picture_has_come(page, tmp_path):
+    drag(page, 120, 0)
+    page.route("**/picture", lambda route: None)  # they never come
+    for key in "r", "k":
+        page.keyboard.press(key)
+    page.get_by_role("slider", name="Frame").fill("8")
+    page.locator("#picture").focus()
+    drag(page, -150, 0, release=False)
+    page.mouse.up()
+    page.keyboard.press("k")
+    first, last = download(page, tmp_path)[1]["targets"][0]["path"]["keys"]
+    assert first["position"] == [0.15, 0, 0] and last["position"][0] > 0.2
+    page.keyboard.press("Delete")
+    expect(page.locator("#markers button")).to_have_count(1)
+
+
+def test_a_drag_stops_the_playing_and_shows_a_stage_that_it_moves(page):
+    page.get_by_role("radio", name="input").check()
+    drag(page, 50, 0)
+    expect(page.get_by_role("radio", name="looks.tint")).to_be_checked()
+    press(page, "k")
+    page.keyboard.press("Space")
+    expect(page.locator("#frame-number")).not_to_have_text("0")
+    drag(page, 200, 0)
+    expect(page.get_by_role("button", name="Play")).to_be_visible()
+    assert page.locator("#markers button").count() <= 2
+
+
+def test_zooming_out_ends_at_the_fit_and_no_zoom_moves_the_camera(page):
+    level = page.locator("#zoom-level")
+    fitted = level.text_content()
+    page.mouse.dblclick(500, 300)
+    wheel = "new WheelEvent('wheel', {deltaY: 100, clientX: 500, clientY: 300, cancelable: true})"
+    levels = page.evaluate(
+        f"""Array.from({{length: 20}}, () => {{
+            document.getElementById('picture').dispatchEvent({wheel});
+            return document.getElementById('zoom-level').value;
+        }})"""
+    )
+    assert levels[0] != fitted and set(levels[3:]) == {fitted}
+
+    touch = page.context.new_cdp_session(page)
+    fingers = [[(500, 300)], [(480, 300)], [(480, 300), (600, 300)], [(440, 300), (640, 300)], []]
+    for kind, points in zip(("Start", "Move", "Start", "Move", "End"), fingers, strict=True):
+        points = [{"id": n, "x": x, "y": y} for n, (x, y) in enumerate(points)]
+        touch.send("Input.dispatchTouchEvent", {"type": f"touch{kind}", "touchPoints": points})
+    settle(page)
+    assert int(level.text_content()[:-1]) == pytest.approx(int(fitted[:-1]) * 200 / 120, abs=2)
+    expect(page.locator("#undo")).to_be_disabled()
+
+
+def test_the_pixel_readout_follows_the_picture(page):
+    page.mouse.move(500, 300)
+    before = page.inner_text("#pixel")
+    page.get_by_role("slider", name="amount slider").press("End")
+    settle(page)
+    red = [int(text.partition("RGB ")[2].split()[0]) for text in (before, page.inner_text("#pixel"))]
+    assert red[1] == min(red[0] + 100, 255)
+
+
+def test_a_control_in_focus_does_not_take_the_shortcuts(page):
+    page.locator("#chain").focus()
+    press(page, "d", "f")
+    expect(page.locator("#chain")).to_have_value("job")
+    expect(page.get_by_role("radio", name="Depth")).to_be_checked()
+    page.get_by_role("button", name="Add key").click()
+    settle(page)
+    page.keyboard.press("Space")
+    expect(page.get_by_role("button", name="Pause")).to_be_visible()
+    expect(page.locator("#markers button")).to_have_count(1)
+
+
 def test_the_page_renders_what_it_shows_and_asks_before_it_replaces_a_file(page, job, tmp_path):
-    def render(answer=None):
+    def render(answer):
+        """The first frame of what it wrote."""
         page.get_by_role("button", name="Render", exact=True).click()
-        if answer:
-            page.get_by_role("dialog").get_by_role("button", name=answer).click()
+        page.get_by_role("dialog").get_by_role("button", name=answer).click()
         expect(page.locator("#output")).to_contain_text("Wrote", timeout=PATIENCE)
+        path = re.search(r"Wrote (.*\.png)", page.inner_text("#output"))[1] % 0
         page.get_by_role("button", name="Dismiss").click()
+        return cv2.imread(path)
 
-    def written(name):
-        return cv2.imread(str(job.parent / "out" / name))
-
-    plain = picture_at_100_percent(page)
-    render()
+    (earlier := job.parent / "out" / "0.png").parent.mkdir()
+    earlier.write_bytes(b"earlier")
     drag(page, 80, 0)
     moved = picture_at_100_percent(page)
-    render("Keep both")
-    np.testing.assert_array_equal(written("0.png"), plain)
-    np.testing.assert_array_equal(written("0-2.png"), moved)
+    np.testing.assert_array_equal(render("Keep both"), moved)
+    assert earlier.read_bytes() == b"earlier"
     render("Replace")
-    np.testing.assert_array_equal(written("0.png"), moved)
+    np.testing.assert_array_equal(cv2.imread(str(earlier)), moved)
     download(page, tmp_path)
     expect(page.locator("#output")).to_contain_text("out/%d.png is kept")
 

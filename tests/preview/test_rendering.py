@@ -1,5 +1,7 @@
 """Rendering from the page, from `render`'s own options, and with depth that a stage gives."""
 
+import errno
+import os
 import shlex
 import threading
 from contextlib import contextmanager
@@ -15,7 +17,7 @@ from model_kit import write_model
 from preview_kit import CUT, FRAMES, HEIGHT, WIDTH, key, opened, rendered, request, write_job
 from viewsynth import InputError
 from viewsynth.cli import commands
-from viewsynth.preview import renderer, server
+from viewsynth.preview import renderer, rendering, server
 from viewsynth.preview.request import RenderRequest
 
 MOVED = {"keys": [key(0, 0.3)]}
@@ -64,10 +66,12 @@ def test_an_output_is_replaced_only_when_the_user_says_so(tmp_path):
         instead = [str(tmp_path / "out-2.png")]
         assert finish(session) == {"state": "asking", "existing": [str(out)], "paths": instead}
         assert finish(session, existing="keep")["paths"] == instead
-        assert yaml.safe_load(session.download(request())[1])["outputs"] == [str(tmp_path / "out-3.png")]
-        pair = {"stereo": {"divergence": 2, "convergence": 0.5}}  # which out.png does not suit
-        names = [finish(session, edits=pair, existing="replace")["paths"] for _ in range(2)]
-        assert names == [[str(tmp_path / name)] for name in ("job-preview.png", "job-preview2.png")]
+        assert yaml.safe_load(session.download(request())[1])["outputs"] == [{"path": str(tmp_path / "out-3.png")}]
+        longer = [
+            finish(session, edits={"length": 2}, existing="replace") for _ in range(2)
+        ]  # which out.png cannot hold
+        assert [each["paths"] for each in longer] == [[str(tmp_path / f"job-preview{n}.mp4")] for n in ("", 2)]
+        assert "own output is not used" in longer[0]["notices"][0] and "out.png" in longer[0]["notices"][0]
         assert out.read_bytes() == b"earlier"
         assert finish(session, existing="replace")["state"] == "done"
         np.testing.assert_array_equal(cv2.imread(str(out)), session.show(request()).pictures[0])
@@ -81,6 +85,33 @@ def test_two_different_downloads_never_write_the_same_file(tmp_path, outputs):
     for name, text in plain, moved:
         (tmp_path / name).write_text(text)
     assert len({viewsynth.run(tmp_path / name)[0] for name, _ in (plain, moved)}) == 2
+
+
+def test_a_render_and_a_download_never_take_the_same_file(tmp_path):
+    with opened(write_job(tmp_path, outputs=["out.mp4"])) as session:
+        with paused(session):
+            assert "writes " + str(tmp_path / "out-2.mp4") in session.download(request())[1]
+        session._rendering.wait()
+        assert finish(session)["paths"] == [str(tmp_path / "out-3.mp4")]
+        (tmp_path / "out.mp4").unlink()
+        session.download(request(edits=MOVED))
+        assert finish(session)["isDownloaded"]
+
+
+@pytest.mark.parametrize("output", ["", "-o page.png"])
+@pytest.mark.parametrize("flags", ["--stereo anaglyph --swap-eyes", "--stereo sbs --swap-eyes", "--quilt 2x2"])
+def test_an_anaglyph_is_rendered_as_it_is_shown_and_to_the_output_that_was_given(tmp_path, monkeypatch, flags, output):
+    asked = {"edits": {"stereo": {"divergence": 8, "convergence": 0}}, "look": {"eyes": "anaglyph"}}
+
+    def use(session):
+        return session.show(RenderRequest(**asked)).pictures[0], finish(session, **asked)["paths"]
+
+    monkeypatch.chdir(write_job(tmp_path, frames=1).parent)
+    screen, (path,) = preview(
+        f"--color color0_0.png --depth depth0_0.png --preset fast {flags} {output}", use, monkeypatch
+    )
+    assert path == str(tmp_path / ("page.png" if output else "color0_0-preview.png"))
+    np.testing.assert_array_equal(cv2.imread(path), screen)
 
 
 @contextmanager
@@ -108,6 +139,25 @@ def test_a_cancelled_or_failed_render_leaves_nothing(tmp_path):
         assert not [*tmp_path.glob("out"), *tmp_path.glob(".viewsynth*")]
         done = finish(session)
         assert (done["done"], done["total"], len(list(tmp_path.glob("out/*")))) == (FRAMES, FRAMES, FRAMES)
+
+
+def test_a_full_disk_fails_a_render_in_plain_words(tmp_path, monkeypatch, caplog):
+    def full(*_):
+        raise OSError(errno.ENOSPC, "out.png could not be written: No space left on device")
+
+    monkeypatch.setattr(rendering, "execute", full)
+    with opened(write_job(tmp_path, frames=1)) as session:
+        assert finish(session)["error"].startswith("out.png could not be written: No space left on device. ")
+    assert not caplog.records
+
+
+def test_a_job_in_a_read_only_folder_can_still_be_downloaded(tmp_path, monkeypatch):
+    job, access = write_job(tmp_path, frames=1, outputs=["out.png"]), os.access
+    monkeypatch.setattr(os, "access", lambda path, mode: access(path, mode) and (path, mode & os.W_OK) != (tmp_path, 2))
+    with opened(job) as session:
+        with pytest.raises(InputError, match=r"out\.png: the folder .* cannot be written to.* Download the job"):
+            finish(session)
+        assert yaml.safe_load(session.download(request())[1])["outputs"] == [{"path": "job-preview.png"}]
 
 
 def _with_model(folder):

@@ -48,7 +48,7 @@ def test_only_its_own_host_and_origin_are_answered(client, headers, status):
         with client.get(path, headers=headers) as response:
             assert response.status_code == status
             assert response.headers["Content-Security-Policy"].startswith("default-src 'none'; script-src 'self';")
-    for path in "/picture", "/job", "/render/cancel":
+    for path in "/picture", "/controls", "/pose", "/job", "/render/cancel":
         assert client.post(path, json={}, headers=headers).status_code == status
     if status == 403:
         assert client.post("/render", json={}, headers=headers).status_code == status
@@ -65,9 +65,9 @@ def test_only_the_page_s_own_files_are_served(client):
     [
         ({"edits": {"chain": "other.yaml"}}, "there is no preset 'other.yaml'"),
         ({"look": {"against": "other.yaml"}}, "there is no preset 'other.yaml'"),
-        ({"edits": {"inputs": {"a": {"color": "other.png"}}}}, "edits.inputs: Extra inputs"),
-        ({"plugins": ["looks.py"]}, "plugins: Extra inputs"),
-        ({"edits": {"keys": [key() | {"poses": "other.txt"}]}}, "poses: Extra inputs"),
+        ({"edits": {"inputs": {"a": {"color": "other.png"}}}}, "edits has no key 'inputs'"),
+        ({"plugins": ["looks.py"]}, "has no key 'plugins'"),
+        ({"edits": {"keys": [key() | {"poses": "other.txt"}]}}, "has no key 'poses'"),
         ({"edits": {"parameters": {"looks.tint": {"table": "other.cube"}}}}, "Give text with --set"),
         ({"edits": {"parameters": {"looks.tint": {"table": ["other.cube"]}}}}, "Give text with --set"),
         ({"edits": {"parameters": {"warp": {"widne": 1}}}}, "Did you mean 'widen'?"),
@@ -75,6 +75,7 @@ def test_only_the_page_s_own_files_are_served(client):
         ({"edits": {"parameters": {"warp": {"widen": 99}}}}, "widen"),
         ({"edits": {"keys": [key(3), key(1)]}}, "List the keys in order"),
         ({"edits": {"keys": [key(0, float("nan"))]}}, "position"),
+        ({"edits": {"staging": {"flat": "other.png"}}}, "Give text with --set"),
         ({"look": {"frame": -1}}, "look.frame"),
         ([], "the request"),
     ],
@@ -83,6 +84,13 @@ def test_a_bad_request_gets_a_message_and_can_name_no_file(client, body, message
     response = client.post("/picture", json=body)
     assert response.status_code == 400
     assert message in response.json["error"]
+
+
+def test_a_page_of_an_earlier_preview_can_render_nothing(client):
+    assert client.post("/render", json={}, headers={"Preview-Session": "earlier"}).status_code == 409
+    assert client.get("/render", headers={"Preview-Session": client.get("/scene").json["session"]}).json == {
+        "state": "idle"
+    }
 
 
 def test_a_form_or_a_huge_request_is_refused(client):

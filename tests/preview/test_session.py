@@ -7,11 +7,12 @@ import cv2
 import numpy as np
 import pytest
 
-from preview_kit import CUT, HEIGHT, WIDTH, key, opened, request, write_job
+from preview_kit import CUT, FRAMES, HEIGHT, WIDTH, key, opened, request, write_job
 from viewsynth import Camera, Frame, InputError, Picture, View
 from viewsynth.preview import renderer
 from viewsynth.preview.renderer import Stale
 from viewsynth.preview.store import Cache, Result
+from viewsynth.scene.shots import Shots
 
 MAGENTA, AMBER = (200, 40, 255), (40, 190, 255)
 MOVED = {"keys": [key(0, 0.4)]}
@@ -28,9 +29,9 @@ def steps_run(monkeypatch):
     """The name and frame of each step that is run."""
     calls, run_step = [], renderer.run_step
 
-    def counted(step, frame):
+    def counted(step, frame, *rest):
         calls.append((step.name, frame.index))
-        return run_step(step, frame)
+        return run_step(step, frame, *rest)
 
     monkeypatch.setattr(renderer, "run_step", counted)
     return calls
@@ -175,6 +176,68 @@ def test_the_wipe_s_other_side(session):
         answer = session.show(request(edits=tinted, against=against))
         np.testing.assert_array_equal(answer.against, [expected])
         assert (answer.pictures[0] != expected).any()
+
+
+def test_the_wipe_never_compares_two_cameras(session):
+    assert session.show(request(stage="warp", against="before")).against == []
+    source = session.show(request(stage="looks.echo", view="a", against="fast"))  # which lacks that stage
+    np.testing.assert_array_equal(
+        source.against[0], picture(session, "full", {"chain": "fast"}, stage="refine.widen", view="a")
+    )
+
+
+def test_a_still_is_prepared_once_for_its_sweep_and_a_drag_builds_no_layer(tmp_path, steps_run):
+    chain = ["denoise.cdt", "layer.background", "warp", "fill.background"]
+    job = write_job(
+        tmp_path,
+        size=(960, 540),
+        frames=1,
+        names=["a"],
+        chain=chain,
+        targets=[{"sweep": {"period": 12}}],
+        black_bars=False,
+    )
+    with opened(job) as session:
+        assert picture(session, stage="layer.background", layer="background").any()
+        picture(session)
+        steps_run.clear()
+        for index in 3, 7:
+            picture(session, "quick", frame=index)
+            picture(session, frame=index)
+        picture(session, "quick", MOVED)
+        assert {name for name, _ in steps_run} == {"warp", "fill.background"}
+        picture(session, "full", MOVED)
+        assert {name for name, _ in steps_run} == {"layer.background", "warp", "fill.background"}
+
+
+def test_scrubbing_does_not_wait_for_a_shot_to_be_measured(tmp_path, monkeypatch):
+    """The search is held up between two frames. It then ends, since a newer picture has been asked for."""
+    job = write_job(tmp_path, names=["a"], chain="fast", targets=[{"stereo": {"convergence": "auto"}}])
+    reached, resume, measured, measure = threading.Event(), threading.Event(), [], Shots._next
+
+    def held(shots, before, index, *rest):
+        measured.append(index)
+        reached.set()
+        assert resume.wait(60)
+        return measure(shots, before, index, *rest)
+
+    with opened(job) as session, ThreadPoolExecutor(1) as other:
+        picture(session)
+        monkeypatch.setattr(Shots, "_next", held)
+        slow = other.submit(session.show, request(serial=1, frame=FRAMES - 1))
+        assert reached.wait(60)
+        assert picture(session, "quick", serial=2, frame=4).any()
+        resume.set()
+        with pytest.raises(Stale):
+            slow.result()
+    assert measured == [1]
+
+
+def test_a_stage_s_notice_is_given_once_and_only_while_it_holds(tmp_path):
+    with opened(write_job(tmp_path, names=["a"], chain="fast")) as session:
+        bent, plain = (session.show(request(edits={"staging": each})).facts for each in ({"foreground": 1}, {}))
+    assert bent["notices"] == ["foreground is not used: it is for an estimator's depth."]
+    assert plain["notices"] == []
 
 
 def test_the_eyes_differ_by_the_divergence(tmp_path):

@@ -24,6 +24,8 @@ if TYPE_CHECKING:
     from ..preview.session import Session
     from ..registry import Registry
 
+_NO_PATH = Path("unnamed preview.mp4")
+
 
 @click.command(cls=CommandWithHeadings)
 @click.argument("job", type=PATH, required=False)
@@ -90,15 +92,12 @@ def _session(path: Path | None, flags: dict[str, Any], overrides: Sequence[str],
         raise InputError(
             "there is nothing to preview. Give a job file, --scene, or --color with --depth or --depth-model."
         )
-    has_path = flags["output"] is not None
     in_flags = FlagWording()
     with in_flags.errors():
-        document = render_document(flags | {"output": flags["output"] or Path("preview.mp4")})
-        output_keys = {} if has_path else document.pop("outputs")[0]
-        output_keys.pop("path", None)
-        return Session(
-            parse_job(document, Path.cwd(), overrides, registry), registry, output_keys=output_keys, reword=in_flags
-        )
+        document = render_document(flags | {"output": flags["output"] or _NO_PATH})
+        job = parse_job(document, Path.cwd(), overrides, registry)
+        has_path = [output.path.name for output in job.outputs] != [_NO_PATH.name]  # from -o, or from --set
+        return Session(job, registry, has_output_path=has_path, reword=in_flags)
 
 
 def _has_display() -> bool:

@@ -4,31 +4,38 @@ import hashlib
 import json
 import math
 from collections import Counter
+from collections.abc import Mapping
 from dataclasses import asdict
+from functools import cache
 from typing import Any
 
 import numpy as np
+from pydantic import BaseModel, ValidationError
 
 from ..camera import Camera
-from ..engine.chain import depth_steps
+from ..engine.chain import depth_steps, renders
 from ..engine.plan import Plan
 from ..media.read.inputs import Input
 from ..reference import summary
+from .destination import job_name
 from .editor import Editor, declared
+from .request import Edits
+from .staging import Staging, offered
 from .viewpoints import Viewpoints
 
 INPUT = "input"
+_MOST_TRIED = 1000  # values of a whole number, to learn which its slider must skip
 _TRAIL_POINTS = 64
 _MOST_CAMERAS = 64  # that the diagram has room for
 
 
 def scene(editor: Editor) -> dict[str, Any]:
     """The job as it was opened."""
-    plan, viewpoints = editor.opened, editor.viewpoints
+    plan, viewpoints = editor.opened, editor.viewpoints(Edits())
     chain = plan.job.document.get("chain", "default")
     return {
         "id": _identity(editor),
-        "name": (plan.job.path or plan.lead.files[0]).name,
+        "name": job_name(plan),
         "inputs": [source.describe() for source in plan.inputs.values()],
         "inputTable": [{"name": name, "rows": _input_rows(plan, source)} for name, source in plan.inputs.items()],
         "frames": plan.rig.frames,
@@ -36,20 +43,27 @@ def scene(editor: Editor) -> dict[str, Any]:
         "pixelAspect": float(plan.lead.pixel_aspect),
         "chains": editor.chains,
         "preset": chain.lower() if plan.job.chain_is_preset else None,
-        "stages": stages(plan),  # the controls are there even if the first picture fails
+        **controls(plan),
+        "notices": notices(editor, plan, {}),
         "canMove": editor.can_move,
         "distance": viewpoints.distance,
         "reach": viewpoints.reach,
         "keys": [key.model_dump() for key in viewpoints.job_keys],
         "stereo": viewpoints.job_stereo and viewpoints.job_stereo.model_dump(),
+        "eyes": "anaglyph" if any(output.layout == "anaglyph" for output in plan.job.outputs) else "one",
     }
 
 
 def _identity(editor: Editor) -> str:
-    """The browser keeps the user's edits under this, so that they never land on another job."""
+    """The browser keeps the user's edits under this, so that they land on no other job, wherever this one writes."""
     job = editor.opened.job
-    described = json.dumps([job.folder, job.document, editor.output_keys, editor.registry.plugins], default=str)
+    described = json.dumps([job.folder, job.document | {"outputs": None}, editor.registry.plugins], default=str)
     return hashlib.sha256(described.encode()).hexdigest()[:16]
+
+
+def notices(editor: Editor, plan: Plan, of_stages: Mapping[str, str]) -> list[str]:
+    said = *editor.opened.job.notices, *plan.notices, *of_stages.values()
+    return list(dict.fromkeys(map(editor.reword, said)))
 
 
 def _input_rows(plan: Plan, source: Input) -> list[dict[str, Any]]:
@@ -73,15 +87,48 @@ def levels(plan: Plan) -> dict[str, int]:
     return named
 
 
-def stages(plan: Plan) -> list[dict[str, Any]]:
-    """Each level, with what its controls are made from."""
-    listed = [{"id": INPUT, "name": INPUT, "summary": "The sources, as they are read.", "parameters": []}]
+def controls(plan: Plan) -> dict[str, Any]:
+    """Each level with its parameters, and the staging: what the page makes its controls from."""
+    stages: list[dict[str, Any]] = [
+        {"id": INPUT, "name": INPUT, "summary": "The sources, as they are read.", "parameters": [], "isRendered": False}
+    ]
     for name, level in list(levels(plan).items())[1:]:
         step = plan.steps[level - 1]
         kind, values = type(step.stage), step.stage.model_dump(mode="json", by_alias=True)
-        parameters: Any = [asdict(each) | {"value": values.get(each.name)} for each in declared(kind).values()]
-        listed.append({"id": name, "name": step.name, "summary": summary(kind), "parameters": parameters})
-    return listed
+        parameters = _parameters(kind, {name: values.get(name) for name in declared(kind)})
+        about = {"id": name, "name": step.name, "summary": summary(kind)}
+        stages.append(about | {"parameters": parameters, "isRendered": is_rendered(plan, level)})
+    return {"stages": stages, "staging": _parameters(Staging, offered(plan.job))}
+
+
+def is_rendered(plan: Plan, level: int) -> bool:
+    """Whether the level's views are the targets, and no longer the sources."""
+    return any(map(renders, plan.steps[:level]))
+
+
+def _parameters(kind: type[BaseModel], values: Mapping[str, Any]) -> list[dict[str, Any]]:
+    return [
+        asdict(declared(kind)[name]) | {"value": value, "stops": _stops(kind, name)} for name, value in values.items()
+    ]
+
+
+@cache
+def _stops(kind: type[BaseModel], name: str) -> list[int] | None:
+    """The whole numbers that a parameter takes, if it refuses some within its bounds, as an odd one does."""
+    parameter = declared(kind)[name]
+    low, high = parameter.minimum, parameter.maximum
+    if parameter.type != "integer" or low is None or high is None or high - low > _MOST_TRIED:
+        return None
+
+    def is_taken(value: int) -> bool:
+        try:
+            kind.model_validate({name: value})
+        except ValidationError as failure:
+            return all(error["loc"][:1] != (name,) for error in failure.errors())
+        return True
+
+    stops = list(filter(is_taken, every := range(int(low), int(high) + 1)))
+    return stops if 0 < len(stops) < len(every) else None
 
 
 def rig(plan: Plan, viewpoints: Viewpoints, index: int, targets: dict[str, Camera]) -> dict[str, Any]:

@@ -1,4 +1,4 @@
-"""Where the job on the screen writes: to its own outputs if they still suit it, or else to a file named after it."""
+"""Where the job on the screen writes: to its own outputs if they can hold it, or else to a file named after it."""
 
 import re
 from collections.abc import Iterator, Mapping
@@ -9,21 +9,23 @@ from typing import Any
 
 from ..engine.plan import Plan
 from ..errors import InputError
+from ..job import Job
 from ..media.paths import Pattern, is_pipe
 from .editor import Editor
 from .request import Request
 
+Output = dict[str, Any]
+
+_LAYOUT_KEYS = ("layout", "columns", "views", "size", "aspect", "pad", "encoding", "near", "far", "scale")
+
 
 @dataclass(frozen=True)
 class Destination:
-    plan: Plan  # of the job on the screen, with these outputs
+    job: Job  # the one on the screen, with these outputs
     paths: list[Path]
     name: str  # for a job file, without its suffix
-    is_own: bool  # the outputs are the job's, perhaps with a number added
-
-    def existing(self) -> list[Path]:
-        """The paths at which a file would be replaced."""
-        return [path for path in self.paths if exists(path)]
+    is_own: bool  # the outputs are the job's, perhaps with a number added or another layout
+    notices: list[str]  # why they are not
 
 
 def exists(path: Path) -> bool:
@@ -31,21 +33,29 @@ def exists(path: Path) -> bool:
     return bool(pattern.existing()) if pattern.numbered else path.exists()
 
 
-def destinations(editor: Editor, request: Request) -> Iterator[Destination]:
-    """The usual one, and then as many numbered ones as it takes to find one that is free."""
-    plan = editor.plan(request.edits)
-    is_pair = editor.viewpoints.stereo(request.edits) is not None
-    as_anaglyph = is_pair and request.look.eyes == "anaglyph"
-    is_own = _outputs_suit(plan, as_anaglyph)
+def destinations(editor: Editor, request: Request, folder: Path | None = None) -> Iterator[Destination]:
+    """The usual one, and then as many numbered ones as it takes to find one that is free.
+
+    A file that is named after the job goes in `folder`, or else beside the job.
+    """
+    plan, layout = editor.plan(request.edits), {}
+    if editor.viewpoints(request.edits).stereo(request.edits):
+        layout = editor.anaglyph if request.look.eyes == "anaglyph" else {"layout": "sbs"}
+    own, misfit = _own_outputs(editor, plan, layout)
+    notices = [f"The job's own output is not used: {misfit}"] if misfit else []
     for number, name in enumerate(_unused_names(editor.opened), 1):
-        if is_own:
-            own = plan.job.document["outputs"]
-            outputs = [_numbered(output, number) for output in (own if isinstance(own, list) else [own])]
-            planned = editor.planned(plan.job.document | {"outputs": outputs})
-        else:
-            layout = {"layout": "anaglyph" if as_anaglyph else "sbs"} if is_pair else {}
-            planned = _with_new_output(editor, plan, name, layout)
-        yield Destination(planned, _paths(planned), name, is_own)
+        outputs = [_numbered(output, number) for output in own]
+        planned = _writing(editor, plan, outputs or [_new_output(editor, plan, (folder or Path()) / name, layout)])
+        try:
+            paths = _paths(planned)
+        except InputError as error:
+            mend = "Download the job, or start the preview again with another output: the page keeps your changes."
+            raise InputError(f"{misfit or error.marked} {mend}") from None
+        yield Destination(planned.job, paths, name, bool(own), notices)
+
+
+def _writing(editor: Editor, plan: Plan, outputs: list[Output]) -> Plan:
+    return editor.planned(plan.job.document | {"outputs": outputs})
 
 
 def _paths(plan: Plan) -> list[Path]:
@@ -53,53 +63,71 @@ def _paths(plan: Plan) -> list[Path]:
     return plan.outputs(plan.span(None), threads=1).paths
 
 
-def _outputs_suit(plan: Plan, as_anaglyph: bool) -> bool:
-    """Whether they can be written, and hold what the page shows."""
-    colors = [output for output in plan.job.outputs if output.data == "color"]
-    if any(is_pipe(output.path) for output in plan.job.outputs):
-        return False
-    if not any(output.layout == "anaglyph" or not as_anaglyph for output in colors):
-        return False
+def _given(plan: Plan) -> list[Output]:
+    given = plan.job.document.get("outputs") or []
+    return [
+        keys if isinstance(keys, dict) else {"path": keys} for keys in (given if isinstance(given, list) else [given])
+    ]
+
+
+def _relaid(output: Output, layout: Mapping[str, Any]) -> Output:
+    return {key: value for key, value in output.items() if key not in _LAYOUT_KEYS} | dict(layout)
+
+
+def _misfit(editor: Editor, plan: Plan, outputs: list[Output], layout: Mapping[str, Any]) -> str | None:
+    """Why they cannot be written, or would not hold what the page shows."""
     try:
-        _paths(plan)
-    except InputError:
-        return False
-    return True
+        planned = _writing(editor, plan, outputs)
+        colors = [output for output in planned.job.outputs if output.data == "color"]
+        if any(is_pipe(output.path) for output in planned.job.outputs):
+            return "the preview does not write to a pipe."
+        if not any(output.layout == "anaglyph" or layout.get("layout") != "anaglyph" for output in colors):
+            return f"the page shows {'an anaglyph' if colors else 'colour'}, which it would not hold."
+        _paths(planned)
+    except InputError as error:
+        return error.marked
+    return None
 
 
-def _with_new_output(editor: Editor, plan: Plan, name: str, layout: Mapping[str, str]) -> Plan:
+def _own_outputs(editor: Editor, plan: Plan, layout: Mapping[str, Any]) -> tuple[list[Output], str | None]:
+    """A single one is laid out anew if the views have changed. If none will do, it says why."""
+    given = _given(plan) if editor.has_output_path else []
+    if not given or not (misfit := _misfit(editor, plan, given, layout)):
+        return given, None
+    if len(given) == 1 and not _misfit(editor, plan, relaid := [_relaid(given[0], layout)], layout):
+        return relaid, None
+    return [], misfit
+
+
+def _new_output(editor: Editor, plan: Plan, stem: Path, layout: Mapping[str, Any]) -> Output:
     """It takes the layout and the encoder that the command's flags asked for, as far as they suit."""
-    encoder = {key: value for key, value in editor.output_keys.items() if key not in ("layout", "columns")}
+    asked = {} if editor.has_output_path else _given(plan)[0]
     several = not layout and len(plan.rig.targets(0) or plan.inputs) > 1
     suffixes = (".mp4", ".mkv") if plan.rig.frames > 1 else (".png",)
-    plain = {"path": name + "-{view}" * several + suffixes[0], **layout}
-    choices = [{**plain, "path": name + "-{view}" * several + suffix, **encoder} for suffix in suffixes]
-    if "layout" in editor.output_keys:
-        choices = [{"path": name + suffix, **editor.output_keys} for suffix in suffixes] + choices
-    for output in choices:
-        try:
-            planned = editor.planned(plan.job.document | {"outputs": [output]})
-        except InputError:
-            continue
-        if _outputs_suit(planned, layout.get("layout") == "anaglyph"):
-            return planned
-    return editor.planned(plan.job.document | {"outputs": [plain]})
+    paths = [{"path": f"{stem}{'-{view}' * several}{suffix}"} for suffix in suffixes]
+    choices = [asked | {"path": f"{stem}{suffix}"} for suffix in suffixes if "layout" in asked]
+    choices += [_relaid(asked | path, layout) for path in paths]
+    return next((each for each in choices if not _misfit(editor, plan, [each], layout)), paths[0] | dict(layout))
 
 
-def _numbered(output: Any, number: int) -> Any:
+def _numbered(output: Output, number: int) -> Output:
     """out.mp4, and then out-2.mp4."""
-    if number == 1:
-        return output
-    if isinstance(output, dict):
-        return output | {"path": _numbered(output["path"], number)}
-    path = PurePath(output)
-    return str(path.with_stem(f"{path.stem}-{number}"))
+    path = PurePath(output["path"])
+    return output if number == 1 else output | {"path": str(path.with_stem(f"{path.stem}-{number}"))}
 
 
 def _unused_names(opened: Plan) -> Iterator[str]:
     """Names that begin no input's, in case a download is saved among them."""
-    stem = re.sub(r"[^\w-]+", "_", (opened.job.path or opened.lead.files[0]).stem)[:80].lstrip("-")
+    stem = re.sub(r"[^\w-]+", "_", PurePath(job_name(opened)).stem)[:80].lstrip("-")
     for number in count(1):
         name = f"{stem}-preview{number if number > 1 else ''}"
         if not any(file.name.casefold().startswith(name.casefold()) for file in opened.files):
             yield name
+
+
+def job_name(opened: Plan) -> str:
+    """That of its file, of its scene, or of its first input."""
+    job = opened.job
+    scene = job.document["cameras"]["file"] if job.document["inputs"] == "all" else None
+    scene = scene["path"] if isinstance(scene, dict) else scene
+    return (job.path or (scene and (job.folder / scene).resolve()) or opened.lead.files[0]).name

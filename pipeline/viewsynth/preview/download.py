@@ -1,6 +1,7 @@
 """The job on the screen, as a file that runs from any folder and replaces no earlier output."""
 
 import shlex
+import tempfile
 from dataclasses import replace
 from pathlib import Path
 
@@ -14,38 +15,45 @@ from .request import Request
 
 
 class Downloads:
-    """Remembers what each download writes, so that two different ones never write the same file."""
+    """Remembers what each download writes, so that neither another nor a render takes the same file."""
 
     def __init__(self, editor: Editor) -> None:
         self._editor = editor
-        self._writers: dict[Path, str] = {}  # the job that each output was given to
+        self.writers: dict[Path, str] = {}  # the job that each output was given to
 
-    def make(self, request: Request) -> tuple[str, str]:
+    def make(self, request: Request, rendering: list[Path]) -> tuple[str, str]:
         """The file's name and text. Its opening comments, which the page shows too, say what it writes."""
         passed: list[Destination] = []
-        for destination in destinations(self._editor, request):
-            text = _job_text(destination)
-            if not _is_on_disk(destination) and all(self._writers.get(at, text) == text for at in destination.paths):
-                break
-            passed.append(destination)
-        self._writers |= dict.fromkeys(destination.paths, text)
+        # One that writes beside itself may be saved anywhere, so the opened job's folder need not be writable.
+        with tempfile.TemporaryDirectory() as anywhere:
+            for found in destinations(self._editor, request, Path(anywhere)):
+                beside = [found.job.folder / path.name for path in found.paths]
+                destination = found if found.is_own else replace(found, paths=beside)
+                text = _job_text(destination)
+                is_taken = any(path in rendering or self.writers.get(path, text) != text for path in destination.paths)
+                if not (is_taken or _is_on_disk(destination)):
+                    break
+                passed.append(destination)
+        self.writers |= dict.fromkeys(destination.paths, text)
 
         name = f"{destination.name}.yaml"
         plugins = [word for path in self._editor.registry.plugins for word in ("--plugin", str(path))]
         command = shlex.join(["viewsynth", "run", name, *plugins])
         writes = f"It writes {_listed(destination)}{'' if destination.is_own else ' beside itself'}"
         writes += f", so that {_listed(passed[0])} is kept." if passed else "."
-        comments = f"Run with: {command}", f"{writes} Each run replaces what the last one wrote."
+        comments = [f"Run with: {command}", f"{writes} Each run replaces what the last one wrote."]
+        comments += map(self._editor.reword, destination.notices)
         heading = "".join(f"# {''.join(c if c.isprintable() else '?' for c in line)}\n" for line in comments)
         return name, heading + text
 
 
 def _job_text(destination: Destination) -> str:
-    job = destination.plan.job
+    job = destination.job
     if destination.is_own:
         return job_yaml(job)
     rest = {key: value for key, value in job.document.items() if key != "outputs"}
-    beside_itself = yaml.safe_dump({"outputs": job.document["outputs"]}, allow_unicode=True, sort_keys=False)
+    outputs = [output | {"path": Path(output["path"]).name} for output in job.document["outputs"]]
+    beside_itself = yaml.safe_dump({"outputs": outputs}, allow_unicode=True, sort_keys=False)
     return job_yaml(replace(job, document=rest)) + beside_itself
 
 

@@ -30,9 +30,10 @@ class Estimates:
 
     def once(self, step: Step, frame: Frame, run: Callable[[], Result]) -> Result:
         window = tuple((each.index, *map(self._digest, each.views)) for each in (*frame.before, frame, *frame.after))
-        key = step.name, repr(dict(step.stage)), frame.index, window, tuple(frame.maps), tuple(frame.targets.items())
+        stage = step.name, repr(dict(step.stage)), repr(step.stage.__pydantic_private__)  # as it was fitted to the rig
+        key = stage, frame.index, window, tuple(frame.maps), tuple(frame.targets.items()), frame.all_targets
         found = self._cache.get(key) or self._cache.keep(key, run())
-        return found._replace(frame=found.frame.replace(_notes=frame._notes))
+        return found._replace(frame=found.frame.replace(_notes=frame._notes, _later_targets=frame._later_targets))
 
     def _digest(self, view: View) -> Hashable:
         if view not in self._digests:

@@ -3,15 +3,13 @@
 import logging
 import threading
 import time
-from collections.abc import Sequence
-from pathlib import Path
 from typing import Any, Literal
 
 from ..engine.plan import Plan
 from ..errors import InputError, Wording
 from ..execute.runner import execute
 from ..execute.settings import Report, Settings
-from ..job import Job
+from .destination import Destination
 
 
 class _Cancelled(Exception):
@@ -30,11 +28,12 @@ _on_page = _PageWording()
 class Rendering:
     """It starts when it is made. It opens the inputs again, so that the page can go on reading its own."""
 
-    def __init__(self, job: Job, paths: Sequence[Path]) -> None:
-        self._job, self._paths = job, [str(path) for path in paths]
+    def __init__(self, destination: Destination, reword: Wording) -> None:
+        self._reword = reword
+        self._job, self.paths = destination.job, destination.paths
         self._state: Literal["running", "done", "failed", "cancelled"] = "running"
         self._done = self._total = 0
-        self._notices: list[str] = []
+        self._notices = list(destination.notices)
         self._error = ""
         self._start, self._seconds = time.monotonic(), 0.0
         self._cancel = threading.Event()
@@ -52,8 +51,8 @@ class Rendering:
             "done": self._done,
             "total": self._total,
             "seconds": self._seconds or time.monotonic() - self._start,
-            "paths": self._paths,
-            "notices": list(map(_on_page, self._notices)),
+            "paths": list(map(str, self.paths)),
+            "notices": list(map(self._reword, self._notices)),
             "error": self._error,
         }
 
@@ -68,12 +67,18 @@ class Rendering:
         try:
             with Plan(self._job) as plan:
                 execute(plan, Settings(), Report(notify=self._notices.append, advance=self._advance, begin=self._begin))
-            self._state = "done"
+            self._end("done")
         except _Cancelled:
-            self._state = "cancelled"
+            self._end("cancelled")
+        except OSError as error:  # such as a full disk
+            self._error = f"{error.strerror or error}. Mend that and render again, or download the job."
+            self._end("failed")
         except Exception as error:
-            self._error, self._state = explained(error), "failed"
-        self._seconds = time.monotonic() - self._start
+            self._error = explained(error)
+            self._end("failed")
+
+    def _end(self, state: Literal["done", "failed", "cancelled"]) -> None:
+        self._seconds, self._state = time.monotonic() - self._start, state
 
     def _begin(self, total: int | None, done: int) -> None:
         self._total = total or 0

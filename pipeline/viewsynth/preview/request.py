@@ -38,6 +38,7 @@ class Edits(Spec):
     keys: tuple[Pose, ...] = ()  # with none, the camera is the job's
     stereo: Strength | Literal[False] | None = None  # None leaves it as the job has it
     length: Count | None = None
+    staging: dict[str, Any] = Field(default={})  # the depth controls and the framing
 
 
 class Look(Spec):

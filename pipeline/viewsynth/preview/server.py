@@ -6,15 +6,16 @@ import re
 import socket
 import uuid
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Any, TypeVar
 
 import cv2
 from flask import Flask, Response, abort, request
-from pydantic import ValidationError
 from werkzeug.exceptions import HTTPException
 from werkzeug.serving import BaseWSGIServer, WSGIRequestHandler, make_server
 
 from ..errors import InputError
+from ..job.document import NO_FILE, Document
 from .answer import Answer
 from .renderer import Stale
 from .rendering import explained
@@ -70,6 +71,12 @@ def create_app(session: Session) -> Flask:
         if not _OWN_HOST.fullmatch(host) or request.headers.get("Origin", f"http://{host}") != f"http://{host}":
             abort(403, "the preview answers only its own page. Open the address that it printed.")
 
+    @app.before_request
+    def refuse_earlier_pages() -> None:
+        """A page that an earlier preview served on this port may show another job."""
+        if request.headers.get("Preview-Session") not in (None, session.scene["session"]):
+            abort(409, "the preview has been started again. Reload the page.")
+
     @app.after_request
     def add_headers(response: Response) -> Response:
         response.headers.update(_HEADERS)
@@ -94,6 +101,14 @@ def create_app(session: Session) -> Flask:
             return _as_form(session.show(_asked(Request)))
         except Stale:
             return Response(status=204)
+
+    @app.post("/controls")
+    def controls() -> dict[str, Any]:
+        return session.controls(_asked(Request))
+
+    @app.post("/pose")
+    def pose() -> dict[str, Any]:
+        return session.pose(_asked(Request))
 
     @app.post("/job")
     def job() -> dict[str, str]:
@@ -125,11 +140,10 @@ def create_app(session: Session) -> Flask:
 def _asked(kind: type[R]) -> R:
     if not request.is_json:  # which a form on another site cannot claim to be
         abort(415, "send the request as application/json.")
-    try:
-        return kind.model_validate_json(request.get_data())
-    except ValidationError as error:
-        first = error.errors()[0]
-        raise InputError(f"{'.'.join(map(str, first['loc'])) or 'the request'}: {first['msg']}.") from None
+    asked = request.get_json()
+    if not isinstance(asked, dict):
+        raise InputError("the request has no keys. Send a JSON object.")
+    return Document(asked, NO_FILE, Path()).validated(kind, asked)
 
 
 def _as_form(answer: Answer) -> Response:

@@ -40,5 +40,5 @@ def _small_view(view: View, scale: float) -> View:
         numbers = plane.view(np.uint8) if plane.dtype == bool else plane
         return cv2.resize(numbers, size, interpolation=cv2.INTER_NEAREST_EXACT).view(plane.dtype)
 
-    planes = {name: sampled(getattr(view, name)) for name in ("depth", "holes", "unfilled")}
-    return view.replace(camera=camera, color=resized(view.color, camera.size), **planes)
+    planes = {name: sampled(getattr(view, name)) for name in ("depth", "mask", "holes", "unfilled")}
+    return view.replace(camera=camera, color=resized(view.color, camera.size), background=None, _fringe=None, **planes)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..frame import Frame
+from ..frame import Frame, View
 from ..scene.cuts import Thumbnails
 
 _OVERHEAD = 4096  # bytes for a result's objects, so that those which only pass their arrays on count too
@@ -39,9 +39,10 @@ class Cache:
 
     def keep(self, key: Hashable, result: Result) -> Result:
         with self._lock:
-            if key not in self._results:
-                self._results[key] = result
-                self._count(result, 1)
+            if old := self._results.pop(key, None):
+                self._count(old, -1)
+            self._results[key] = result
+            self._count(result, 1)
             while self.bytes > self.limit:
                 self._count(self._results.popitem(last=False)[1], -1)
         return result
@@ -57,6 +58,12 @@ class Cache:
 
 
 def _arrays(result: Result) -> list[np.ndarray]:
-    views = [(*view.color.planes, view.depth, view.holes, view.unfilled) for view in result.frame.views]
     maps = [pictures.values() for pictures in result.frame.maps.values()]
-    return [array for group in (*views, *maps, result.look) for array in group if array is not None]
+    groups = *map(_planes, result.frame.views), *maps, result.look
+    return [array for group in groups for array in group if array is not None]
+
+
+def _planes(view: View) -> list[np.ndarray | None]:
+    fringe = [*view._fringe.color.planes, *view._fringe[1:]] if view._fringe else []
+    behind = _planes(view.background) if view.background else []
+    return [*view.color.planes, view.depth, view.mask, view.holes, view.unfilled, view._trust, *fringe, *behind]

@@ -18,10 +18,12 @@ from ..job.rig import generators
 from ..job.rig.rotations import at_viewpoint, carried, most_central, nearest, reframed
 from ..job.rig.targets import TargetPlan
 from .request import Edits, Pose, Strength
+from .staging import generator_of
 
 Cameras = Mapping[str, Camera]
 
 _EYES = ("left", "right")
+_FRAMING = {"camera", "size", "borders", "crop", "fit"}
 _DRAG_PARALLAX = 0.4  # of the width: how far near things move against far ones in a drag across the picture
 
 
@@ -32,7 +34,8 @@ class Viewpoints:
         job, rig = plan.job, plan.rig
         self._plan, self._rig = plan, rig
         specs = [target.spec for target in job.targets]
-        self._stereo = specs[0] if len(specs) == 1 and isinstance(specs[0], Stereo) else None
+        self._generator = generator_of(job)
+        self._stereo = self._generator if isinstance(self._generator, Stereo) else None
         paths = [spec for spec in specs if isinstance(spec, CameraPath)]
         two_paths = len(specs) == 2 and tuple(path.name for path in paths) == _EYES  # as a download has them
         self._is_pair = bool(self._stereo) or two_paths
@@ -128,7 +131,10 @@ class Viewpoints:
         stereo = self.stereo(edits)
         if not edits.keys and stereo == self.job_stereo:
             return None
-        poses = edits.keys or self.job_keys or [self.pose(self._rig.targets(0), 0, self._is_pair)]
+        if not edits.keys and (target := self._regenerated(stereo)):
+            return [target]
+        own = self._rig.targets(0)
+        poses = edits.keys or self.job_keys or [self.pose(own, 0, self._is_pair, [*own, ""][len(own) // 2])]
         cameras = [(pose.frame, at_viewpoint(self._home, Key.model_validate(dict(pose)))) for pose in poses]
         if not stereo:
             return [self._path_through("view", cameras)]
@@ -144,6 +150,23 @@ class Viewpoints:
         # A `stereo` target cannot follow a path, so each eye gets a path of its own.
         pairs = [(frame, self._pair(Stereo.model_validate(settings), camera)) for frame, camera in cameras]
         return [self._path_through(name, [(frame, pair[n]) for frame, pair in pairs]) for n, name in enumerate(_EYES)]
+
+    def _regenerated(self, stereo: Strength | None) -> dict[str, Any] | None:
+        """The job's pair, row or sweep with that stereo. A tour stays a tour, and any keeps its framing."""
+        if not (spec := self._generator):
+            return None
+        keys = spec.model_dump(exclude_defaults=True, include=_FRAMING | ({"period"} if spec.is_tour else set()))
+        if not stereo:
+            keys.pop("borders", None)
+            return {"sweep": keys | {"motion": "tour"}} if spec.is_tour else None
+        if not self._stereo:
+            return {"stereo": keys | ({"sweep": "tour"} if spec.is_tour else {}) | dict(stereo)}
+        keys = spec.model_dump(exclude_defaults=True)
+        for name, in_scene_units in {"divergence": "baseline", "convergence": "distance"}.items():
+            if getattr(stereo, name) != getattr(self.job_stereo, name):
+                keys.pop(in_scene_units, None)
+                keys[name] = getattr(stereo, name)
+        return {"stereo": keys}
 
     def _first_subject(self) -> float:
         """The convergence that puts the first shot's subject on the screen."""

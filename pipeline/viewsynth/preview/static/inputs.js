@@ -1,7 +1,7 @@
-// The table of the inputs, and the notices about them.
+// The table of the inputs, and the notices about them and from the stages.
 
-import { byId, element } from "./dom.js";
-import { state } from "./state.js";
+import { byId, element, rebuild } from "./dom.js";
+import { onChange, state } from "./state.js";
 
 function row({ part, file, size, format }) {
   const cells = size
@@ -16,8 +16,12 @@ function group({ name, rows }) {
 }
 
 export function setUpInputs() {
-  const { inputTable, notices, frames, rate } = state.scene;
+  const { inputTable, frames, rate } = state.scene;
   byId("inputs").append(...inputTable.map(group));
   byId("timing").textContent = frames > 1 ? `${frames} frames, ${Number(rate.toFixed(3))} fps` : "1 frame";
-  byId("notices").append(...notices.map((notice) => element("li", {}, notice)));
+  let { notices } = state.scene;
+  onChange(() => {
+    if (state.facts?.quality === "full") ({ notices } = state.facts);
+    rebuild(byId("notices"), notices, () => notices.map((notice) => element("li", {}, notice)));
+  });
 }

@@ -1,15 +1,17 @@
 // Taking the result away: rendering it to files, or downloading it as a job. A bar under the header reports both.
 
-import { byId, element } from "./dom.js";
+import { byId, element, rebuild } from "./dom.js";
+import { refresh } from "./refresh.js";
 import { askJson } from "./server.js";
-import { request } from "./state.js";
+import { inTurn, request } from "./state.js";
+import { showError, showStatus } from "./status.js";
 
-const POLL_EVERY = 400; // ms
+const POLL_EVERY = 500; // ms
 const MOST_PATHS = 3;
 
 let latest = { state: "idle" };
 let message = null; // a download's notice or an error, shown beside a running render and in place of an ended one
-let timer;
+let dismissed = null; // the status that the user has seen enough of
 
 const isRunning = () => ["running", "cancelling"].includes(latest.state);
 
@@ -33,10 +35,11 @@ function described({ state, done, total, seconds, paths, notices, error }) {
 }
 
 function update() {
-  const lines = [...(message && !isRunning() ? [] : described(latest)), ...(message?.lines ?? [])];
+  const isOver = !isRunning() && (message || JSON.stringify(latest) === dismissed);
+  const lines = [...(isOver ? [] : described(latest)), ...(message?.lines ?? [])];
   byId("output").hidden = !lines.length;
   byId("output").dataset.state = isRunning() ? latest.state : (message?.state ?? latest.state);
-  byId("output-text").replaceChildren(...lines.map((line) => element("p", {}, line)));
+  rebuild(byId("output-text"), lines, () => lines.map((line) => element("p", {}, line)));
   byId("output-progress").hidden = byId("cancel").hidden = !isRunning();
   byId("output-progress").value = latest.done / latest.total || 0;
   byId("cancel").disabled = latest.state === "cancelling";
@@ -46,14 +49,27 @@ function update() {
 function follow(status) {
   if (isRunning() && status.state !== "running") message = null;
   latest = status;
-  clearTimeout(timer);
-  if (isRunning()) timer = setTimeout(() => askJson("render").then(follow, lose), POLL_EVERY);
   update();
 }
 
-function lose(error) {
-  latest = { state: "idle" };
-  fail(error);
+/** It never ends. So the page learns of another tab's render, and of a server that has stopped or is back. */
+async function poll() {
+  let isLost = false;
+  for (;;) {
+    try {
+      const asked = latest;
+      const status = await askJson("render");
+      if (latest === asked) follow(status); // or else a newer one has come meanwhile
+      if (isLost) refresh();
+      isLost = false;
+    } catch (error) {
+      isLost = true;
+      follow({ state: "idle" });
+      showError(error);
+      showStatus("failed");
+    }
+    await new Promise((resolve) => setTimeout(resolve, POLL_EVERY));
+  }
 }
 
 function fail(error) {
@@ -65,7 +81,8 @@ async function render(existing) {
   const status = await askJson("render", { ...request(), existing });
   message = null;
   if (status.state !== "asking") return follow(status);
-  byId("existing-text").textContent = `Rendering would replace ${listed(status.existing)}.`;
+  const harm = status.isDownloaded ? "A job that you downloaded writes" : "Rendering would replace";
+  byId("existing-text").textContent = `${harm} ${listed(status.existing)}.`;
   byId("existing-instead").textContent = `To keep both, it writes ${listed(status.paths)} instead.`;
   byId("existing").showModal();
 }
@@ -80,7 +97,7 @@ async function download() {
 }
 
 export function setUpOutput() {
-  const onClick = (id, action) => byId(id).addEventListener("click", () => action()?.catch(fail));
+  const onClick = (id, action) => byId(id).addEventListener("click", () => inTurn(action).catch(fail));
   onClick("download", download);
   onClick("render", () => render("ask"));
   onClick("keep", () => render("keep"));
@@ -88,7 +105,8 @@ export function setUpOutput() {
   onClick("cancel", () => askJson("render/cancel", {}).then(follow));
   onClick("dismiss", () => {
     message = null;
-    follow({ state: "idle" });
+    dismissed = JSON.stringify(latest);
+    update();
   });
-  askJson("render").then(follow, lose); // one may have gone on, or ended, while the page was closed
+  poll();
 }

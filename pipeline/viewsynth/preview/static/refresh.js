@@ -16,7 +16,6 @@ let shown = -1; // the rank of the picture on the screen
 let quickAsked = -1;
 let quickLoop = null;
 let timer;
-let isHeld = false;
 const listeners = [];
 
 /** Hear of each change that has come to rest. */
@@ -32,7 +31,7 @@ export async function refreshFirst() {
     // One is from a turned camera, and never shown, so that the first drag does not stall either.
     const { pose } = state.facts;
     const keys = [{ ...pose, rotation: { ...pose.rotation, yaw: pose.rotation.yaw + 1 } }];
-    await askPicture({ ...request(), edits: { ...request().edits, keys }, quality: "quick", page, serial }).catch(() => null);
+    await askPicture({ ...request({ keys, pose: null }), quality: "quick", page, serial }).catch(() => null);
   }
   if (serial === 1) refresh();
 }
@@ -40,7 +39,7 @@ export async function refreshFirst() {
 /** After a click or a release. */
 export function refresh() {
   for (const listener of listeners) listener();
-  if (isHeld) return refreshQuickly();
+  if (state.isPlaying) return refreshQuickly(); // there is no time for full pictures
   begin();
   timer = setTimeout(askQuick, QUICK_AFTER);
   askFull();
@@ -56,12 +55,6 @@ export function refreshQuickly() {
 export function refreshSoon() {
   refreshQuickly();
   timer = setTimeout(refresh, REST_AFTER);
-}
-
-/** While the clip plays, there is no time for full pictures. */
-export function holdFullPictures(hold) {
-  isHeld = hold;
-  refresh();
 }
 
 function begin() {
@@ -101,8 +94,12 @@ async function ask(asked) {
   if (!answer || rank(mine, quality) < shown) return;
   shown = rank(mine, quality);
   showError(answer.error);
-  if (answer.error) return showStatus(asked === "full" && mine === serial ? "failed" : "working");
-  state.facts = answer.facts;
+  if (answer.error) {
+    showStatus(asked === "full" && mine === serial ? "failed" : "working");
+    state.controls = await askJson("controls", request()).catch(() => state.controls); // one of them may mend it
+    return changed();
+  }
+  state.facts = state.controls = answer.facts;
   showPictures(answer);
   showStatus(quality === "full" && mine === serial ? "full" : "working");
   changed();

@@ -1,8 +1,7 @@
 // The camera panel: a diagram of the source cameras and the virtual one, and its pose in numbers.
 
-import { isMoved, reset } from "./camera.js";
+import { isMoved, resetCamera } from "./camera.js";
 import { byId, element } from "./dom.js";
-import { refresh } from "./refresh.js";
 import { onChange, state } from "./state.js";
 
 const WIDTH = 240;
@@ -83,11 +82,6 @@ function showPose({ position, rotation }) {
   byId("pose").replaceChildren(
     ...Object.entries(rows).flatMap(([term, text]) => [element("dt", {}, term), element("dd", {}, text)]),
   );
-}
-
-export function resetCamera() {
-  reset();
-  refresh();
 }
 
 export function setUpRig() {

@@ -1,10 +1,19 @@
 // Requests to the server.
 
+import { state } from "./state.js";
+
+const STARTED_AGAIN = 409;
+
+export class Stopped extends Error {
+  message = "The preview has stopped. Start it again with the same --port, and this page will carry on.";
+}
+
 async function ask(path, body) {
-  const posted = { method: "POST", headers: { "Content-Type": "application/json" }, body: JSON.stringify(body) };
-  const response = await fetch(path, body && posted).catch(() => {
-    throw new Error("The preview has stopped. Start viewsynth preview again.");
-  });
+  const headers = { "Content-Type": "application/json", ...(state.scene && { "Preview-Session": state.scene.session }) };
+  const response = await fetch(path, { headers, ...(body && { method: "POST", body: JSON.stringify(body) }) }).catch(
+    () => Promise.reject(new Stopped()),
+  );
+  if (response.status === STARTED_AGAIN) location.reload(); // the edits come back if it is the same job
   if (!response.ok) throw new Error((await response.json()).error);
   return response;
 }

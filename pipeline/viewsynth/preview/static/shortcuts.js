@@ -1,23 +1,18 @@
 // The keys that work anywhere on the page. index.html lists them for the user.
 
-import { canMove, dolly } from "./camera.js";
+import { addKey, dolly, moveCamera, removeKey, resetCamera } from "./camera.js";
 import { byId } from "./dom.js";
 import { redo, undo } from "./history.js";
 import { refreshSoon } from "./refresh.js";
-import { resetCamera } from "./rig.js";
 import { stepStage } from "./stages.js";
 import { state } from "./state.js";
-import { addOrRemoveKey, goTo, togglePlaying } from "./timeline.js";
+import { goTo, togglePlaying } from "./timeline.js";
 import { look } from "./toolbar.js";
 import { stepZoom, zoomTo } from "./viewport.js";
 
 const DOLLY_STEP = 0.02;
 
-function dollyBy(share) {
-  if (!canMove()) return;
-  dolly(share);
-  refreshSoon();
-}
+const dollyBy = (share) => moveCamera((pose) => dolly(pose, share), refreshSoon);
 
 const SHORTCUTS = {
   " ": togglePlaying,
@@ -35,7 +30,9 @@ const SHORTCUTS = {
   h: () => look({ layer: "holes" }),
   w: () => dollyBy(DOLLY_STEP),
   s: () => dollyBy(-DOLLY_STEP),
-  k: addOrRemoveKey,
+  k: addKey,
+  delete: removeKey,
+  backspace: removeKey,
   r: resetCamera,
   "?": () => byId("help").showModal(),
 };
@@ -49,21 +46,24 @@ function historyAction({ key, ctrlKey, metaKey, altKey, shiftKey, target }) {
 export function setUpShortcuts() {
   byId("show-help").addEventListener("click", SHORTCUTS["?"]);
   document.addEventListener("input", ({ target }) => {
-    if (target.matches("[type=number], [type=text]")) target.dataset.typing = "yes";
+    if (target.matches("[type=text]")) target.dataset.typing = "yes";
   });
   for (const type of ["change", "focusout"])
     document.addEventListener(type, ({ target }) => delete target.dataset.typing);
+  let isTabbing = false; // whether the keyboard put the focus where it is
+  document.addEventListener("pointerdown", () => (isTabbing = false));
   document.addEventListener("keydown", (event) => {
+    isTabbing ||= event.key === "Tab";
     if (historyAction(event)) {
       event.preventDefault();
       return historyAction(event)();
     }
     const action = SHORTCUTS[event.key.toLowerCase()];
-    const isTyping = event.target.closest("select, dialog, [type=number], [type=text]");
-    const isPressing = event.key === " " && event.target.matches("button, [type=checkbox]");
+    const isTyping = event.target.closest("dialog, [type=text]");
+    const isSwitching = event.key === " " && isTabbing && event.target.matches("[type=checkbox]"); // Enter presses a button
     const isBrowsers = (event.ctrlKey || event.metaKey || event.altKey) && !event.getModifierState("AltGraph");
-    if (!action || isTyping || isPressing || isBrowsers) return;
-    event.preventDefault();
-    action();
+    if (isTyping || isSwitching || isBrowsers) return;
+    if (action || (event.key.length === 1 && event.target.matches("select"))) event.preventDefault(); // a letter would choose
+    action?.();
   });
 }

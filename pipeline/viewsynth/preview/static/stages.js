@@ -3,7 +3,7 @@
 import { byId, check, element, fillSelect, radio, rebuild } from "./dom.js";
 import { parameterControl } from "./parameter.js";
 import { refresh } from "./refresh.js";
-import { OWN_CHAIN, editParameter, editedParameters, onChange, shownStage, stages, state } from "./state.js";
+import { OWN_CHAIN, editedParameters, onChange, shownStage, stages, state, withEntry } from "./state.js";
 
 const opened = new Set();
 const seconds = new Map(); // by stage, from the last full picture that ran it
@@ -26,12 +26,17 @@ function chooseStage(id) {
   refresh();
 }
 
+function withParameter(stage, name, value) {
+  const ofChain = withEntry(editedParameters(), stage, withEntry(editedParameters()[stage], name, value));
+  return { parameters: withEntry(state.parameters, state.chain, ofChain) ?? {} };
+}
+
 function buildRow({ id, name, summary, parameters }) {
   const [time, share] = ["time", "share"].map((className) => element("span", { className, ariaHidden: true }));
   const choice = radio("stage", id, element("span", { className: "name" }, id), time, share);
   choice.title = summary;
   choice.addEventListener("change", () => chooseStage(id));
-  const controls = parameters.map((each) => parameterControl(each, (value) => editParameter(name, each.name, value)));
+  const controls = parameters.map((each) => parameterControl(each, (value) => withParameter(name, each.name, value)));
   const settings = element("div", { className: "settings", role: "group", ariaLabel: id }, element("p", {}, summary));
   settings.append(element("p", { className: "why-idle" }, "It has nothing to do on this frame."));
   settings.append(...controls.map(({ node }) => node));
@@ -54,8 +59,8 @@ function measure() {
   measuredChain = state.chain;
   if (state.facts === measured || state.facts.quality !== "full") return;
   measured = state.facts;
-  measured.seconds.forEach((time, n) => seconds.set(stages()[n].id, time));
-  measured.idle.forEach((isIdle, n) => idle.set(stages()[n].id, isIdle));
+  measured.seconds.forEach((time, n) => seconds.set(measured.stages[n].id, time));
+  measured.idle.forEach((isIdle, n) => idle.set(measured.stages[n].id, isIdle));
 }
 
 function update() {
@@ -78,11 +83,7 @@ function update() {
     share.style.width = `${2 * Math.floor((50 * seconds.get(id)) / total) || 0}%`;
     settings.hidden = !(opened.has(id) && controls.length);
     opener.ariaExpanded = !settings.hidden;
-    const edited = editedParameters()[name] ?? {};
-    parameters.forEach((parameter, at) => {
-      const isEdited = Object.hasOwn(edited, parameter.name);
-      controls[at].show(isEdited ? edited[parameter.name] : parameter.value, isEdited);
-    });
+    parameters.forEach(({ value }, at) => controls[at].show(value, editedParameters()[name] ?? {}));
   });
 }
 

@@ -1,43 +1,40 @@
 // Whether the job renders a pair of eyes, how far apart, and how the page shows them.
 
-import { canMove, pin } from "./camera.js";
 import { byId, check, radio } from "./dom.js";
 import { parameterControl } from "./parameter.js";
 import { refresh } from "./refresh.js";
-import { onChange, state } from "./state.js";
+import { isStereo, onChange, state, strength, withEntry } from "./state.js";
 
 const EYES = { one: "One eye", anaglyph: "Anaglyph", wiggle: "Wiggle" };
-const USUAL = { divergence: 2, convergence: 0.5 };
 const PARAMETERS = [
   {
     name: "divergence",
-    maximum: 10,
+    minimum: 0,
+    maximum: 100,
+    slider: { minimum: 0, maximum: 10 },
+    choices: [],
     description: "The strength: how far near things move against far ones, in percent of the width.",
   },
   {
     name: "convergence",
-    maximum: 1,
+    minimum: -1,
+    maximum: 2,
+    slider: { minimum: 0, maximum: 1 },
     choices: ["auto"],
     description: "The depth that lies on the screen: 0 is the farthest, and 1 the nearest. Empty is each shot's subject.",
   },
 ];
 
+function turn(on) {
+  state.stereo = on === (state.scene.stereo !== null) ? null : on;
+  refresh();
+}
+
 export function setUpStereo() {
-  const own = state.scene.stereo ?? USUAL;
-  let strength = own; // kept while stereo is off
-  const isOn = () => Boolean(state.stereo ?? state.scene.stereo);
-
-  function turn(on) {
-    if (on && !isOn() && !state.scene.stereo && canMove()) pin(); // the pair stands round the view on the screen
-    state.stereo = on && strength;
-    if (!on) state.look.eyes = "one";
-    refresh();
-  }
-
   const controls = PARAMETERS.map((parameter) =>
-    parameterControl({ type: "number", minimum: 0, choices: [], ...parameter }, (value) => {
-      state.stereo = { ...strength, [parameter.name]: value ?? own[parameter.name] };
-    }),
+    parameterControl({ type: "number", ...parameter }, (value) => ({
+      strength: withEntry(state.strength, parameter.name, value) ?? {},
+    })),
   );
   byId("stereo-section").hidden = !state.scene.canMove;
   byId("strength").append(...controls.map(({ node }) => node));
@@ -48,10 +45,9 @@ export function setUpStereo() {
     turn(true);
   });
   onChange(() => {
-    if (state.stereo !== false) strength = state.stereo ?? own;
-    byId("stereo").checked = isOn();
-    byId("strength").disabled = !isOn();
-    check(byId("eyes"), isOn() ? state.look.eyes : "one");
-    PARAMETERS.forEach(({ name }, n) => controls[n].show(strength[name], strength[name] !== own[name]));
+    byId("stereo").checked = isStereo();
+    byId("strength").disabled = !isStereo();
+    check(byId("eyes"), isStereo() ? state.look.eyes : "one");
+    PARAMETERS.forEach(({ name }, n) => controls[n].show(strength()[name], state.strength));
   });
 }

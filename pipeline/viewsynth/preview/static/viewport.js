@@ -6,6 +6,7 @@ import { state } from "./state.js";
 const MOST_ZOOM = 64;
 const GRID_FROM = 16;
 const WIGGLE_EVERY = 140; // ms
+const NO_WIPE = "No wipe: there is no other picture from this camera";
 
 const canvas = byId("picture");
 const context = canvas.getContext("2d");
@@ -14,6 +15,7 @@ let zoom = null; // canvas pixels to a pixel of the picture; null fits it
 let centre = [0.5, 0.5]; // the point of the picture in the middle, as shares of its sides
 let wipe = 0.5;
 let eye = 0;
+let pointer = null; // its last event over the picture
 
 export const isZoomed = () => zoom !== null && zoom > fit();
 
@@ -39,35 +41,40 @@ function place() {
 }
 
 /** Where a pointer is in the picture, as shares of its sides. */
-export function pointedAt(event) {
-  const [left, top, width, height] = place();
-  return [(event.offsetX * devicePixelRatio - left) / width, (event.offsetY * devicePixelRatio - top) / height];
+export function pointedAt({ clientX, clientY }) {
+  const [[left, top, width, height], { x, y }] = [place(), canvas.getBoundingClientRect()];
+  return [((clientX - x) * devicePixelRatio - left) / width, ((clientY - y) * devicePixelRatio - top) / height];
 }
 
 /** `point` stays where it is on the screen. */
 export function zoomTo(level, point = centre) {
   if (!shown) return;
   const before = zoom ?? fit();
-  zoom = level === null || level <= Math.min(fit(), 0.999) ? null : Math.min(level, MOST_ZOOM);
+  zoom = level;
   centre = centre.map((share, axis) => point[axis] + ((share - point[axis]) * before) / (zoom ?? fit()));
   draw();
 }
 
+/** Zooming out ends where the picture fits. */
+function zoomTowards(wanted, point) {
+  const level = clamp(wanted, Math.min(zoom ?? fit(), fit()), Math.max(MOST_ZOOM, fit()));
+  zoomTo(level === fit() ? null : level, point);
+}
+
 export function zoomBy(factor, point) {
-  if (shown) zoomTo((zoom ?? fit()) * factor, point);
+  if (shown) zoomTowards((zoom ?? fit()) * factor, point);
 }
 
 /** To the next power of two, at which all pixels are alike. */
 export function stepZoom(direction) {
   if (!shown) return;
   const power = Math.log2(zoom ?? fit());
-  const level = 2 ** (direction > 0 ? Math.floor(power + 1) : Math.ceil(power - 1));
-  zoomTo(level <= fit() && isZoomed() ? null : level);
+  zoomTowards(2 ** (direction > 0 ? Math.floor(power + 1) : Math.ceil(power - 1)));
 }
 
 /** By CSS pixels. */
 export function pan(...moved) {
-  centre = centre.map((share, axis) => share - (moved[axis] * devicePixelRatio) / pictureSize()[axis] / zoom);
+  centre = centre.map((share, axis) => share - (moved[axis] * devicePixelRatio) / pictureSize()[axis] / (zoom ?? fit()));
   draw();
 }
 
@@ -76,26 +83,23 @@ export function moveWipe(to) {
   draw();
 }
 
+export function readOutPixel(event) {
+  pointer = event;
+  byId("pixel").textContent = describePixel(event);
+}
+
 /** The place and the colour of the pixel under a pointer. */
-export function describePixel(event) {
-  if (!shown || isQuick()) return "";
+function describePixel(event) {
+  if (!event || !shown || isQuick()) return "";
   const point = pointedAt(event);
   if (point.some((share) => share < 0 || share >= 1)) return "";
   const [x, y] = point.map((share, axis) => Math.floor(share * shown.facts.size[axis]));
   if (shown.facts.layer !== "color") return `${x}, ${y}`;
-  const side = shown.against.length && event.offsetX < wipe * canvas.clientWidth ? shown.against : shown.pictures;
+  const isLeft = event.clientX - canvas.getBoundingClientRect().x < wipe * canvas.clientWidth;
+  const side = shown.against.length && isLeft ? shown.against : shown.pictures;
+  const picture = side[eye % side.length];
   const probe = new OffscreenCanvas(1, 1).getContext("2d", { willReadFrequently: true });
-  probe.drawImage(
-    side[0],
-    Math.floor(point[0] * side[0].width),
-    Math.floor(point[1] * side[0].height),
-    1,
-    1,
-    0,
-    0,
-    1,
-    1,
-  );
+  probe.drawImage(picture, Math.floor(point[0] * picture.width), Math.floor(point[1] * picture.height), 1, 1, 0, 0, 1, 1);
   return `${x}, ${y}: RGB ${probe.getImageData(0, 0, 1, 1).data.slice(0, 3).join(" ")}`;
 }
 
@@ -123,7 +127,9 @@ function draw() {
   const moving = state.scene.canMove
     ? "Drag to orbit, Shift to slide, wheel to dolly"
     : "This job has no camera to move";
-  byId("hint").textContent = isZoomed() ? "Drag to pan, 0 to fit" : moving;
+  const hasNoWipe = state.look.against && !shown.against.length;
+  byId("hint").textContent = hasNoWipe ? NO_WIPE : isZoomed() ? "Drag to pan, 0 to fit" : moving;
+  readOutPixel(pointer);
 }
 
 function drawGrid([left, top, width, height], level) {
