@@ -127,6 +127,15 @@ def test_colours_are_matched_towards_the_camera_on_the_screen(tmp_path):
             np.testing.assert_array_equal(screen, rendered(download, 0, job.with_name("looks.py")))
 
 
+def test_a_rig_is_matched_for_the_targets_of_the_whole_tour(tmp_path):
+    names = "abcd"
+    inputs = {name: {"color": f"color{n}_0.png"} for n, name in enumerate(names)}
+    chain = [{"depth.match": {"sources": 1}}, "warp", "fill.background"]
+    job = write_job(tmp_path, frames=1, names=names, inputs=inputs, chain=chain, targets=[{"sweep": "tour"}])
+    check_screen(job, {}, frames=[50])
+    check_screen(job, {"keys": [key(0, 0.1)]})
+
+
 def test_float_depth_with_no_scale_is_ranged_as_in_a_run(tmp_path):
     inputs = {"a": {"color": "color0_%d.png", "depth": {"path": "float%d.npy", "encoding": "relative"}}}
     job = write_job(tmp_path, names=["a"], cameras=None, inputs=inputs, targets=None, chain=None)

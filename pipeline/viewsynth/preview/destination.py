@@ -38,7 +38,7 @@ def destinations(editor: Editor, request: Request, folder: Path | None = None) -
 
     A file that is named after the job goes in `folder`, or else beside the job.
     """
-    plan, layout = editor.plan(request.edits), {}
+    plan, layout = editor.plan(request.edits), Output()
     if editor.viewpoints(request.edits).stereo(request.edits):
         layout = editor.anaglyph if request.look.eyes == "anaglyph" else {"layout": "sbs"}
     own, misfit = _own_outputs(editor, plan, layout)

@@ -5,8 +5,8 @@ import time
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
 from itertools import takewhile
+from typing import Any
 
 from ..camera import Camera
 from ..engine.plan import Plan
@@ -83,7 +83,14 @@ class Renderer:
         timed = self._first_level(lambda step: self._store.watches[step.name].saw_the_clock)
         self._is_timed = timed < self._warp
         # The steps before the first that heeds the targets do not see them, and so outlast a move of the camera.
-        self._heeding = min(timed, self._first_level(lambda step: _heeds_targets(step, len(self.plan.inputs))))
+        self._heeding = self._first_level(self._heeds_targets)
+
+    def _heeds_targets(self, step: Step) -> bool:
+        """A stage that compares views spends its work on those that the targets will use. Of two, both are matched."""
+        stage = step.stage
+        chooses_views = "views" in stage.needs and (len(self.plan.inputs) > 2 or "depth" not in stage.gives)
+        is_aimed = "targets" in stage.needs or stage._is_for_targets or isinstance(stage, Flatten)
+        return is_aimed or chooses_views or self._store.watches[step.name].saw_the_clock
 
     def warps_window(self, level: int) -> bool:
         """Whether one full picture takes a whole window of rendered frames."""
@@ -122,7 +129,7 @@ class Renderer:
             if not (found := self._store.quick.get(key)):
                 if result and (is_layer or n == self._warp):
                     result = result._replace(frame=self._at(place, result.frame, targets))
-                found = self._run(self.plan.steps[n - 1], result, asked) if result else full or self._read(place)
+                found = self._run(self._step(n, may_wait=False), result, asked) if result else full or self._read(place)
                 if not is_small and can_shrink(found.frame):
                     found = found._replace(frame=small_frame(found.frame, scale))
                 self._store.quick.keep(key, found)
@@ -155,13 +162,14 @@ class Renderer:
     def _at_hand(self, level: int, index: int) -> Result | None:
         return self._store.full.get(self._key(level, index)) or self._store.full.get(self._stand_in_key(level, index))
 
-    @cached_property
-    def _fitted_steps(self) -> list[Step]:
+    def _step(self, level: int, may_wait: bool = True) -> Step:
+        """As a run has it: fitted to the rig, which may take a look at the first frame."""
         preparing, fitted = slice(self._warp - 1), self._store.fitted
-        if (key := tuple(self._steps[preparing])) not in fitted:
+        key = tuple(self._steps[preparing])
+        if may_wait and key not in fitted:
             with self._store.reading:
                 fitted[key] = self.plan.fitted_steps()[preparing]
-        return [*fitted[key], *self.plan.steps[preparing.stop :]]
+        return (fitted[key] if level < self._warp and key in fitted else self.plan.steps)[level - 1]
 
     def _results(self, level: int, indices: Sequence[int], maps: tuple[str, ...] = ()) -> Iterator[Result]:
         """The frames in order. Like a run, it holds the windows itself, so a small cache never repeats any work."""
@@ -223,7 +231,7 @@ class Renderer:
                 before=tuple(held[n].frame for n, _ in takewhile(is_same_shot, back)),
                 after=tuple(held[n].frame for _, n in takewhile(is_same_shot, on)),
             )
-            step = self._fitted_steps[level - 1]
+            step = self._step(level)
             watch = self._store.watches[step.name] if level < self._warp else None
             yield self._run(step, held[index]._replace(frame=frame), maps, watch)
 
@@ -237,22 +245,17 @@ class Renderer:
 
     def _run(self, step: Step, given: Result, maps: tuple[str, ...], watch: Watch | None = None) -> Result:
         self._progress.advance()
-        frame = given.frame.replace(maps={name: {} for name in maps}, _notices={})  # the given ones are in the cache
+        asked: dict[str, Any] = {name: {} for name in (*self.plan.wanted_maps, *maps)}
+        frame = given.frame.replace(maps=asked, _notices={})  # the given ones are in the cache
 
         def run() -> Result:
             start = time.perf_counter()
             made = run_step(step, frame, False, watch)
             return Result(made, (), (time.perf_counter() - start,), (is_unchanged(frame, made),))
 
-        own = self._store.estimates.once(step, frame, run) if is_costly(step, frame) else run()
+        is_kept = is_costly(step, frame)
+        own = self._store.estimates.once(step, frame, run, self._heeds_targets(step)) if is_kept else run()
         made = own.frame.replace(_notices=own.frame._notices | given.frame._notices)
         if not step.where:  # the engine's own steps are not listed
             return given._replace(frame=made)
         return Result(made, given.look, given.seconds + own.seconds, given.idle + own.idle)
-
-
-def _heeds_targets(step: Step, views: int) -> bool:
-    """A stage that compares the views spends its work on those that the targets will use. Of two, both are matched."""
-    stage = step.stage
-    chooses_views = "views" in stage.needs and (views > 2 or "depth" not in stage.gives)
-    return "targets" in stage.needs or stage._is_for_targets or chooses_views or isinstance(stage, Flatten)
