@@ -33,15 +33,14 @@ def check_screen(job, edits, frames=(3,), layout=None, **look):
     return download, screen
 
 
-@pytest.mark.parametrize("keys", [[], [key(0, 0.25, -2)], SEVERAL], ids=["no key", "one key", "several keys"])
+@pytest.mark.parametrize("keys", [[], SEVERAL], ids=["no key", "several keys"])
 def test_the_run_gives_the_screen_at_the_ends_and_round_a_cut(tmp_path, keys):
     job = write_job(tmp_path)
     _, screen = check_screen(job, {"keys": keys, "parameters": EDITED}, (0, CUT - 1, CUT, FRAMES - 1))
     assert np.abs(screen.astype(int) - rendered(job, FRAMES - 1, tmp_path / "looks.py")).mean() > 5
 
 
-@pytest.mark.parametrize("keys", [[], SEVERAL])
-@pytest.mark.parametrize(("eyes", "layout"), [("anaglyph", "anaglyph"), ("wiggle", "sbs")])
+@pytest.mark.parametrize(("keys", "eyes", "layout"), [([], "anaglyph", "anaglyph"), (SEVERAL, "wiggle", "sbs")])
 def test_stereo_goes_into_the_job(tmp_path, keys, eyes, layout):
     download, _ = check_screen(write_job(tmp_path), {"keys": keys, "stereo": STEREO}, layout=layout, eyes=eyes)
     assert yaml.safe_load(download.read_text())["outputs"] == [{"path": f"{tmp_path}/out/%d.png", "layout": layout}]

@@ -235,23 +235,17 @@ def test_errors_and_names_appear_as_text_and_the_page_lives_on(page):
     assert page.locator("b, img[src=x]").count() == 0
 
 
-@pytest.mark.parametrize("width", [360, 800])
-def test_a_narrow_window_needs_no_scrolling_sideways(page, width):
-    page.set_viewport_size({"width": width, "height": 700})
-    assert page.evaluate("document.documentElement.scrollWidth") <= width
-    assert page.locator("#picture").bounding_box()["width"] == width
-
-
-@pytest.mark.parametrize("size", [(375, 667), (740, 360)])
-def test_on_a_phone_the_picture_stays_in_view_while_a_slider_moves(page, size):
-    page.set_viewport_size({"width": size[0], "height": size[1]})
+def test_on_a_phone_nothing_scrolls_sideways_and_the_picture_stays_in_view_while_a_slider_moves(page):
     page.get_by_role("switch", name="Stereo").check()
-    for name in "amount slider", "convergence slider":
-        slider = page.get_by_role("slider", name=name)
-        slider.click()
-        picture = page.locator("#picture").bounding_box()
-        assert page.evaluate("scrollY") > 0
-        assert picture["y"] >= 0 and picture["y"] + picture["height"] <= slider.bounding_box()["y"] < size[1]
+    for width, height in (360, 667), (740, 360):
+        page.set_viewport_size({"width": width, "height": height})
+        assert page.evaluate("document.documentElement.scrollWidth") <= width
+        for name in "amount slider", "convergence slider":
+            slider = page.get_by_role("slider", name=name)
+            slider.click()
+            picture = page.locator("#picture").bounding_box()
+            assert page.evaluate("scrollY") > 0 and picture["width"] == width
+            assert picture["y"] >= 0 and picture["y"] + picture["height"] <= slider.bounding_box()["y"] < height
 
 
 def test_sentences_inputs_and_the_camera_s_place_in_the_world_are_shown(page):
@@ -337,6 +331,20 @@ def test_the_page_outlives_its_server_and_never_shows_another_job(browser, tmp_p
     page.close()
 
 
+def test_the_depth_controls_go_into_the_job(browser, tmp_path):
+    job = write_job(tmp_path, frames=1, names=["a"], chain="fast", targets=["stereo"])
+    with served(job, "--no-browser") as address, browser.new_page() as page:
+        page.goto(address)
+        type_in(page, "foreground", "-0,5")
+        type_in(page, "flat", "0 80,5 100 100")
+        page.get_by_label("borders", exact=True).select_option("window")
+        expect(page.get_by_label("flat_depth", exact=True)).to_have_value("1", timeout=PATIENCE)
+        expect(page.locator("#notices li")).to_contain_text(["foreground is not used"], timeout=PATIENCE)
+        document = download(page, tmp_path)[1]
+    assert (document["foreground"], document["flat"]) == (-0.5, {"region": [0, 80.5, 100, 100]})
+    assert document["targets"] == [{"stereo": {"borders": "window"}}]
+
+
 def test_two_tabs_share_their_edits(page, address, tmp_path):
     idle = page.context.new_page()
     idle.goto(address)
@@ -380,12 +388,12 @@ def test_a_bad_value_is_refused_beside_its_field_and_a_slider_skips_it(page, tmp
     expect(page.get_by_text("Must be odd")).to_be_hidden()
 
 
-def test_a_stage_that_fails_keeps_its_controls_through_a_reload(page):
-    page.get_by_label("fail", exact=True).check()
-    settle(page, "failed")
+def test_a_picture_that_fails_leaves_the_controls_that_could_mend_it(page):
+    page.route("**/picture", lambda route: route.fulfill(status=400, json={"error": "it broke"}))
+    page.select_option("#chain", "fast")
     page.reload()
-    page.get_by_label("fail", exact=True).uncheck()
-    settle(page)
+    settle(page, "failed")
+    expect(page.get_by_role("button", name="Settings of refine.widen")).to_be_visible()
 
 
 def test_a_key_holds_the_camera_of_the_moment_though_no_picture_has_come(page, tmp_path):

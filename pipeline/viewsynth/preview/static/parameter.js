@@ -12,7 +12,7 @@ let count = 0;
 
 const shown = (value) => (value === null ? "unset" : String(value));
 
-/** The job takes these changes, unless the server refuses them. So the state never holds a value that cannot be used. */
+/** The job takes these changes, unless the server refuses them. So the state never holds a bad value. */
 export async function applyIfValid(changes) {
   await askJson("controls", request(changes)).catch((error) => error instanceof Stopped || Promise.reject(error));
   Object.assign(state, changes);
@@ -84,7 +84,8 @@ function menu({ name, choices }, commit) {
 /** An empty field is the first choice, such as unset. More choices get a menu, and a bounded number a slider. */
 function number(parameter, commit) {
   const { minimum, maximum, choices } = parameter;
-  const field = element("input", { type: "text", className: "number", inputMode: minimum >= 0 ? "decimal" : "text" });
+  const inputMode = (minimum ?? -1) < 0 ? "text" : "decimal"; // a phone's decimal keys may lack a minus
+  const field = element("input", { type: "text", className: "number", inputMode });
   field.addEventListener("change", () => {
     const typed = field.value.trim();
     commit(() => (typed === "" || choices.includes(typed) ? typed || choices[0] : readNumber(typed, parameter)));

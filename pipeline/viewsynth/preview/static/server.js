@@ -9,10 +9,10 @@ export class Stopped extends Error {
 }
 
 async function ask(path, body) {
-  const headers = { "Content-Type": "application/json", ...(state.scene && { "Preview-Session": state.scene.session }) };
-  const response = await fetch(path, { headers, ...(body && { method: "POST", body: JSON.stringify(body) }) }).catch(
-    () => Promise.reject(new Stopped()),
-  );
+  const headers = { "Content-Type": "application/json" };
+  if (state.scene) headers["Preview-Session"] = state.scene.session;
+  const posted = body && { method: "POST", body: JSON.stringify(body) };
+  const response = await fetch(path, { headers, ...posted }).catch(() => Promise.reject(new Stopped()));
   if (response.status === STARTED_AGAIN) location.reload(); // the edits come back if it is the same job
   if (!response.ok) throw new Error((await response.json()).error);
   return response;

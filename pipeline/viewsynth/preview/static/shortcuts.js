@@ -60,10 +60,11 @@ export function setUpShortcuts() {
     }
     const action = SHORTCUTS[event.key.toLowerCase()];
     const isTyping = event.target.closest("dialog, [type=text]");
-    const isSwitching = event.key === " " && isTabbing && event.target.matches("[type=checkbox]"); // Enter presses a button
+    const isSwitching = event.key === " " && isTabbing && event.target.matches("[type=checkbox]");
     const isBrowsers = (event.ctrlKey || event.metaKey || event.altKey) && !event.getModifierState("AltGraph");
     if (isTyping || isSwitching || isBrowsers) return;
-    if (action || (event.key.length === 1 && event.target.matches("select"))) event.preventDefault(); // a letter would choose
+    const wouldChoose = event.key.length === 1 && event.target.matches("select");
+    if (action || wouldChoose) event.preventDefault(); // so Space presses no button, though Enter does
     action?.();
   });
 }

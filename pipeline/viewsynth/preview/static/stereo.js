@@ -21,7 +21,8 @@ const PARAMETERS = [
     maximum: 2,
     slider: { minimum: 0, maximum: 1 },
     choices: ["auto"],
-    description: "The depth that lies on the screen: 0 is the farthest, and 1 the nearest. Empty is each shot's subject.",
+    description:
+      "The depth that lies on the screen: 0 is the farthest, and 1 the nearest. Empty is each shot's subject.",
   },
 ];
 

@@ -74,7 +74,7 @@ export function stepZoom(direction) {
 
 /** By CSS pixels. */
 export function pan(...moved) {
-  centre = centre.map((share, axis) => share - (moved[axis] * devicePixelRatio) / pictureSize()[axis] / (zoom ?? fit()));
+  centre = centre.map((share, axis) => share - (moved[axis] * devicePixelRatio) / pictureSize()[axis] / zoom);
   draw();
 }
 
@@ -99,7 +99,7 @@ function describePixel(event) {
   const side = shown.against.length && isLeft ? shown.against : shown.pictures;
   const picture = side[eye % side.length];
   const probe = new OffscreenCanvas(1, 1).getContext("2d", { willReadFrequently: true });
-  probe.drawImage(picture, Math.floor(point[0] * picture.width), Math.floor(point[1] * picture.height), 1, 1, 0, 0, 1, 1);
+  probe.drawImage(picture, -Math.floor(point[0] * picture.width), -Math.floor(point[1] * picture.height));
   return `${x}, ${y}: RGB ${probe.getImageData(0, 0, 1, 1).data.slice(0, 3).join(" ")}`;
 }
 
