@@ -5,7 +5,7 @@ chain:
   - refine.margins
   - refine.pose
   - depth.match
-  - upsample.guided: {sharpen: true}
+  - upsample.guided: {last_rounds: 2, least_edge: 5, sharpen: true}
   - denoise.cdt
   - denoise.temporal
   - refine.color

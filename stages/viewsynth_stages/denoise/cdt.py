@@ -9,9 +9,10 @@ from viewsynth import Frame, View, parameter
 
 from ..built_in import BuiltIn
 from ..filters.bilateral import Taps, weighted_mean
-from ..filters.edges import EdgeFilter
+from ..filters.edges import BEND, EdgeFilter
 from ..filters.guide import Guide, color_edges
 from ..filters.noise import Noise, measure_noise
+from ..filters.sigma import smoothed
 from .damage import measure_damage
 
 UNRELATED = 255  # the paper's infinity: an edge of colour or of depth has no partner in the other
@@ -128,17 +129,17 @@ class Cdt(BuiltIn):
         if damage is None:
             return view
         guide, sigma = Guide.of(view.color, depth.shape[::-1]), min(damage.sigma, _WORST_DAMAGE)
-        reach, sigma_depth = max(self.radius // 2, 1), 1.2 * sigma * level
+        sigma_depth = 1.2 * sigma * level
         if view.relative_depth:  # an estimator's edges were soft before they were coded, and are left so
-            result = weighted_mean(depth, Taps.square(reach, self.sigma_space), guide, sigma_depth=sigma_depth)
+            taps = Taps.square(max(self.radius // 2, 1), self.sigma_space)
+            result = weighted_mean(depth, taps, guide, sigma_depth=sigma_depth)
         else:
-            taps = Taps.square(reach, self.sigma_space, _BLOCK_SPACING)
-            result = weighted_mean(depth, taps, guide, sigma_color=255 * self.sigma_color, sigma_depth=sigma_depth)
-            edges = EdgeFilter(result.copy(), depth, guide, level)
+            result = smoothed(depth, _BLOCK_SPACING, 0.55 * sigma_depth)
+            edges = EdgeFilter(result, result, guide, level, max(BEND, sigma / 2))
             for _ in range(self.passes):
-                edges.filter(color_width=(16, 1.0), depth_width=(0.8 * sigma, 0.05 * sigma))
+                edges.filter(color_width=(12, 1.0), depth_width=(0.8 * sigma, 0.05 * sigma))
             edges.sharpen()
-            np.copyto(result, edges.estimate, where=~np.isnan(edges.estimate))  # that filter cannot work beside a gap
+            result = edges.estimate
         if damage.certainty < 1:
             result = cv2.addWeighted(result, damage.certainty, depth, 1 - damage.certainty, 0)
         return view.replace(depth=result)

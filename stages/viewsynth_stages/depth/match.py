@@ -161,8 +161,8 @@ def _say_unmatched(frame: Frame, views: list[View], how_much: str) -> None:
         names = ", ".join(f"'{view.name}'" for view in views[:4]) + (f" and {len(views) - 4} more" if views[4:] else "")
         frame._notify(
             "unmatched",
-            f"{how_much} of {names} could be matched with another view, in frame {frame.index}, so the depth is a guess. "
-            "Check that the pictures show the same scene at the same moment, and the cameras' poses and lenses.",
+            f"{how_much} of {names} could be matched with another view, in frame {frame.index}, so the depth is "
+            "a guess. Check that the pictures show one scene at one moment, and the cameras' poses and lenses.",
         )
 
 

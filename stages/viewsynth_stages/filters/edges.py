@@ -6,21 +6,20 @@ import numpy as np
 from viewsynth import in_bands, kernel
 from viewsynth.kernels.lanes import LANES, every, load, read, store, where, write
 
-from .guide import Guide, load_tones, padded, shade_to
+from .guide import Guide, load_tones, shade_to
 
 f32 = np.float32
 
 RUN = LANES  # pixels are refined in runs of this many
-REACH = 3
 OWN_WEIGHT = 0.25  # a pixel's say in its own mean; an identical neighbour has 1
 LEAST_DOUBT = 0.1  # square levels
-_BEND = 2.5  # the Laplacian, in levels, above which interpolation is not trusted; rounding to levels stays below it
+BEND = 2.5  # the Laplacian, in levels, above which interpolation is not trusted; rounding to levels stays below it
 _ANY_COLOR = (1e4, 0.0)
 
 
 def _pinwheel(*arms: tuple[int, int]) -> np.ndarray:
-    """Taps, down and across from the margin's corner: each arm in its four quarter turns."""
-    return np.array([tap for y, x in arms for tap in ((y, x), (x, -y), (-y, -x), (-x, y))]) + REACH
+    """Taps, down and across: each arm in its four quarter turns."""
+    return np.array([tap for y, x in arms for tap in ((y, x), (x, -y), (-y, -x), (-x, y))])
 
 
 # Taken in turn, two sparse windows do the work of a dense one twice their size.
@@ -28,14 +27,18 @@ WINDOWS = (_pinwheel((0, 1), (1, 2), (3, 1)), _pinwheel((1, 1), (0, 2), (2, 3)))
 
 
 class EdgeFilter:
-    """Changes `estimate`, which has the guide's size, in place and only near the bends in `outline`, of any size."""
+    """Changes `estimate`, which has the guide's size, only near the bends in `outline`, of any size."""
 
-    def __init__(self, estimate: np.ndarray, outline: np.ndarray, guide: Guide, level: float) -> None:
-        self.estimate = estimate
-        self.doubt = np.zeros(estimate.shape, f32)  # how much each pixel's neighbours disagreed, in square levels
-        self._near, self._runs = _near_bends(outline, estimate.shape[::-1], level)
-        self._color, self._color_scale, self._level = tuple(guide.padded(REACH)), guide.scale, level
-        self._source = padded(estimate, REACH)
+    def __init__(
+        self, estimate: np.ndarray, outline: np.ndarray, guide: Guide, level: float, bend: float = BEND
+    ) -> None:
+        """`bend` is the least that counts, as a Laplacian in levels."""
+        self.estimate, self._spare = estimate, estimate.copy()  # passes take turns between them
+        self.doubt = np.zeros(
+            (0, 0), f32
+        )  # if it is wanted: how much each pixel's neighbours disagreed, in square levels
+        self._near, self._runs = _near_bends(outline, estimate.shape[::-1], bend * level)
+        self._color, self._color_scale, self._level = guide.planes, guide.scale, level
         self._turn = 0
 
     def filter(self, color_width: tuple[float, float], depth_width: tuple[float, float]) -> None:
@@ -45,29 +48,40 @@ class EdgeFilter:
         faint edge is kept as well as a strong one.
         """
         taps = WINDOWS[self._turn % 2]
-        if self._turn:
-            cv2.copyMakeBorder(self.estimate, REACH, REACH, REACH, REACH, cv2.BORDER_REFLECT, dst=self._source)
         self._turn += 1
         variances = np.square([color_width, depth_width]) / [[self._color_scale, len(taps)], [1, len(taps)]]
-        inputs = self._source, self._color, self._near, self._runs, taps, f32(self._level), variances.astype(f32)
+        inputs = self.estimate, self._color, self._near, self._runs, taps, f32(self._level), variances.astype(f32)
 
         def band(top: int, bottom: int) -> None:
-            _filter_rows(*inputs, np.empty((len(taps), 2 * LANES), f32), self.estimate, self.doubt, top, bottom)
+            _filter_rows(*inputs, np.empty((len(taps), 2 * LANES), f32), self._spare, self.doubt, top, bottom)
 
         in_bands(band, len(self.estimate))
+        self.estimate, self._spare = self._spare, self.estimate
 
     def sharpen(self) -> None:
         """Move each pixel on an edge to the side that it is nearer in depth."""
         self.filter(_ANY_COLOR, (1.0, 0.25))
 
 
-def _near_bends(coarse: np.ndarray, size: tuple[int, int], level: float) -> tuple[np.ndarray, np.ndarray]:
+def _near_bends(coarse: np.ndarray, size: tuple[int, int], bend: float) -> tuple[np.ndarray, np.ndarray]:
     """Which pixels, at `size`, lie near a bend in `coarse`; and which runs of each row hold any of them."""
-    bent = (np.abs(cv2.Laplacian(coarse, cv2.CV_32F)) > _BEND * level).view(np.uint8)
-    near = cv2.resize(cv2.dilate(bent, np.ones((3, 3), np.uint8)), size, interpolation=cv2.INTER_NEAREST_EXACT)
-    whole_runs = cv2.copyMakeBorder(near, 0, 0, 0, -size[0] % RUN, cv2.BORDER_CONSTANT)
+    bent = np.empty(coarse.shape, np.uint8)
+    in_bands(_mark_bends, len(coarse), coarse, f32(bend), bent, band=256)
+    near = cv2.dilate(bent, np.ones((3, 3), np.uint8))
+    if near.shape != size[::-1]:
+        is_doubled = size == (2 * near.shape[1], 2 * len(near))  # for which the quicker method is exact too
+        near = cv2.resize(near, size, interpolation=cv2.INTER_NEAREST if is_doubled else cv2.INTER_NEAREST_EXACT)
+    whole_runs = cv2.copyMakeBorder(near, 0, 0, 0, -size[0] % RUN, cv2.BORDER_CONSTANT) if size[0] % RUN else near
     halves = whole_runs.view(np.uint64)  # eight pixels at a look
     return near, (halves[:, ::2] | halves[:, 1::2]) != 0
+
+
+@kernel
+def _mark_bends(depth: np.ndarray, bend: float, bent: np.ndarray, top: int, bottom: int) -> None:
+    for y in range(top, bottom):
+        for x in range(0, depth.shape[1], LANES):
+            around = load(depth, y - 1, x) + load(depth, y + 1, x) + load(depth, y, x - 1) + load(depth, y, x + 1)
+            store(bent, y, x, where(abs(around - 4 * load(depth, y, x)) > bend, 1, 0))
 
 
 @kernel
@@ -92,7 +106,7 @@ def _filter_rows(
             if not runs[y, run]:
                 continue
             x = run * RUN
-            own, tones = load(source, y + REACH, x + REACH), load_tones(color, y + REACH, x + REACH)
+            own, tones = load(source, y, x), load_tones(color, y, x)
             shades = squares = every(0)
             for tap in range(count):
                 row, column = y + taps[tap, 0], x + taps[tap, 1]
@@ -112,5 +126,6 @@ def _filter_rows(
                 weights, steps, squares = weights + weight, steps + weight * step, squares + weight * square
             # The rest of a run is plane, and on a slope colour weights would only copy texture.
             mean, is_near = steps / weights, load(near, y, x) > 0
-            store(result, y, x, own + where(is_near, mean * level, 0))
-            store(doubt, y, x, where(is_near, max(0, squares / weights - mean * mean) + LEAST_DOUBT, 0))
+            store(result, y, x, own + where(is_near & (mean == mean), mean * level, 0))  # beside a gap it is NaN
+            if len(doubt):
+                store(doubt, y, x, where(is_near, max(0, squares / weights - mean * mean) + LEAST_DOUBT, 0))

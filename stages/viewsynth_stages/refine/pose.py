@@ -1,5 +1,6 @@
 """The stage that corrects the calibration of views that come with depth."""
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
@@ -21,7 +22,8 @@ _CORNERS = 300
 _WORKING_SIDE = 700  # pixels, in which corners are looked for
 _LEVEL_WITHIN = 4.0  # pixels of parallax round a corner
 _MOST_ERROR = 24.0  # pixels
-_STIFFNESS = np.array([1.0, 1, 1, 100, 100, 100])  # a shift looks much like a turn, which is the likelier
+_STIFFNESS = np.array([0.05, 0.05, 0.05, 100, 100, 100])  # a shift looks much like a turn, which is the likelier
+_SMALL = 250_000  # pixels
 _ALONG = 0.2  # an error along the baseline counts for less in deciding to correct: it may be the depth's
 
 
@@ -37,7 +39,11 @@ class Pose(BuiltIn):
     needs = ("color", "views")
 
     tolerance: float = parameter(
-        0.4, "Calibration that is out by less than this many pixels is left as it is.", minimum=0.01, maximum=100
+        0.35,
+        "Calibration that is out by less than this is left as it is: in pixels of a picture of 500 by 500, and "
+        "more in a larger one.",
+        minimum=0.01,
+        maximum=100,
     )
     _findings: dict[str, Finding] | None = None
 
@@ -68,7 +74,7 @@ class Pose(BuiltIn):
             return {}
         cameras, lumas = tuple(view.camera for view in views), [view.color.luma() for view in views]
         near = neighbours(cameras, _PAIRS)
-        distance = 2 / max(float(np.mean([view.depth_range for view in views])) * 2, 1e-30)
+        distance = 1 / max(float(np.mean([view.depth_range for view in views])), 1e-30)
         strays = []
         for n, view in enumerate(views):
             points = _corners(view, lumas[n], cameras[near[n][0]]) if near[n] else None
@@ -78,11 +84,8 @@ class Pose(BuiltIn):
         terms, _ = shared_out(strays, len(views), _STIFFNESS)
         explained = [(each.terms @ terms[list(each.views)].ravel()).reshape(2, -1) * [[1], [_ALONG]] for each in strays]
         error = np.sqrt(np.square(np.hstack(explained)).sum(0).mean()) if terms.any() else 0.0
-        strength = np.clip(2 * error / self.tolerance - 2, 0, 1)  # it fades in, so that a moving rig cannot flicker
-        import os
-
-        if os.environ.get("W"):
-            print("pose", round(error, 2), terms.round(1).tolist())
+        tolerance = self.tolerance * max(math.sqrt(math.prod(cameras[0].size) / _SMALL), 1)
+        strength = np.clip(2 * error / tolerance - 2, 0, 1)  # it fades in, so that a moving rig cannot flicker
         if not strength:
             return {}
         terms = strength * (terms - terms.mean(0))  # the rig's mean pose stays

@@ -1,13 +1,17 @@
 """Our upsampling: coarse to fine, near depth edges only."""
 
 import math
+from typing import Literal
 
 import numpy as np
 
 from viewsynth import Frame, View, parameter
 
 from ..denoise.cdt import Cdt
+from ..filters.edges import BEND
 from ..filters.guide import Guide
+from ..filters.noise import measure_noise
+from ..filters.sigma import smoothed
 from .base import Upsampler, factor
 from .footprint import Footprint, measure_blur, measure_coverage
 from .refine import Refinement
@@ -24,11 +28,19 @@ class Guided(Upsampler):
         minimum=1,
         maximum=32,
     )
+    last_rounds: int | None = parameter(
+        None, "The same for the last doubling, which takes the most time. Unset, it is `rounds`.", minimum=0, maximum=32
+    )
+    least_edge: float = parameter(
+        BEND, "A smaller step or bend, in 8-bit levels, is enlarged by plain interpolation.", minimum=0.5, maximum=255
+    )
     sharpen: bool = parameter(
         False,
         "Finish with hard depth edges. They render better, though they measure a little further from the true depth.",
     )
-    denoise: bool = parameter(True, "Remove noise from the small depth map before enlarging it.")
+    denoise: bool | Literal["quick"] = parameter(
+        True, "Remove noise from the small depth map before enlarging it. quick does so without the colour."
+    )
     coverage: float | None = parameter(
         None,
         "How the small depth map was sampled: 1 if each value is the average over its pixel, 0 if it is the value at "
@@ -47,6 +59,10 @@ class Guided(Upsampler):
     def prepared(self, depth: np.ndarray, view: View, frame: Frame) -> np.ndarray:
         if not self.denoise:
             return depth
+        if self.denoise == "quick":
+            if noise := measure_noise(depth, view.depth_level):
+                depth = smoothed(smoothed(depth, noise.grain, 1.5 * noise.sigma), 2 * noise.grain, noise.sigma / 2)
+            return depth
         calm = _DENOISER.process_view(view.replace(depth=depth), Frame(views=())).depth
         assert calm is not None
         return calm
@@ -63,15 +79,17 @@ class Guided(Upsampler):
 
         estimate, guides = depth, _pyramid(Guide.of(view.color), depth.shape, growth)
         for guide in guides:
-            step = Refinement(estimate, guide, view.depth_level)
-            for turn in range(1, self.rounds + 1):
+            step = Refinement(estimate, guide, view.depth_level, self.least_edge)
+            is_last_of_several = guide is guides[-1] and len(guides) > 1 and self.last_rounds is not None
+            rounds = (self.last_rounds or 0) if is_last_of_several else self.rounds
+            for turn in range(1, rounds + 1):
                 step.filter(color_width, depth_width)
-                if turn < self.rounds or guide is not guides[-1]:  # a correction leaves specks, so a filter is last
+                if turn < rounds or guide is not guides[-1]:  # a correction leaves specks, so a filter is last
                     step.correct(depth, footprint, gain)
             estimate = step.estimate
         if self.sharpen:
             step.sharpen()
-        return estimate
+        return step.estimate
 
 
 def _pyramid(guide: Guide, least_shape: tuple[int, ...], growth: float) -> list[Guide]:

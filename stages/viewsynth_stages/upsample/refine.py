@@ -8,7 +8,7 @@ import numpy as np
 from viewsynth import in_bands, kernel
 from viewsynth.kernels.subroutine import subroutine
 
-from ..filters.edges import LEAST_DOUBT, RUN, EdgeFilter
+from ..filters.edges import BEND, LEAST_DOUBT, RUN, EdgeFilter
 from ..filters.guide import Guide, padded
 from .base import bicubic
 from .footprint import Footprint
@@ -21,8 +21,9 @@ _MOMENTUM = 0.5
 class Refinement(EdgeFilter):
     """An estimate at the guide's size. It starts as `coarse`, enlarged, and changes only near the bends in that."""
 
-    def __init__(self, coarse: np.ndarray, guide: Guide, level: float) -> None:
-        super().__init__(bicubic(coarse, guide.planes[0].shape[::-1]), coarse, guide, level)
+    def __init__(self, coarse: np.ndarray, guide: Guide, level: float, bend: float = BEND) -> None:
+        super().__init__(bicubic(coarse, guide.planes[0].shape[::-1]), coarse, guide, level, bend)
+        self.doubt = np.zeros(self.estimate.shape, f32)
         self._push: np.ndarray | float = 0.0
 
     def correct(self, measured: np.ndarray, footprint: Footprint, gain: float) -> None:
