@@ -1,5 +1,6 @@
 """The command line. Each command imports its heavy modules when it runs, so that --help is quick."""
 
+import ctypes
 import io
 import os
 import signal
@@ -57,6 +58,14 @@ def _hang_up(*_: object) -> None:
     raise KeyboardInterrupt
 
 
+def _keep_freed_memory() -> None:
+    """Or else glibc gives each frame's arrays back to the system, which has to clear them again for the next."""
+    with suppress(OSError, AttributeError, TypeError):  # another C library
+        mallopt = ctypes.CDLL(None).mallopt
+        mallopt(-3, 32 << 20)  # M_MMAP_THRESHOLD, at its most
+        mallopt(-1, 256 << 20)  # M_TRIM_THRESHOLD
+
+
 def main() -> None:
     """Exit status 0 is done, 2 is a bad job or input, and 1 is anything else."""
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # stop as cleanly as on Ctrl-C
@@ -64,6 +73,7 @@ def main() -> None:
         if signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # as under nohup
             signal.signal(signal.SIGHUP, _hang_up)
         _outlive_standard_error()
+    _keep_freed_memory()
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads would spin on the cores that render
     for stream in sys.stdout, sys.stderr:
         if isinstance(stream, io.TextIOWrapper):  # a path may have letters that the console's code page lacks

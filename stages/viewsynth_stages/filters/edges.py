@@ -14,7 +14,8 @@ RUN = LANES  # pixels are refined in runs of this many
 OWN_WEIGHT = 0.25  # a pixel's say in its own mean; an identical neighbour has 1
 LEAST_DOUBT = 0.1  # square levels
 BEND = 2.5  # the Laplacian, in levels, above which interpolation is not trusted; rounding to levels stays below it
-_ANY_COLOR = (1e4, 0.0)
+_ANY_COLOR = (np.inf, 0.0)
+_REACH = 3  # of the windows
 
 
 def _pinwheel(*arms: tuple[int, int]) -> np.ndarray:
@@ -101,6 +102,9 @@ def _filter_rows(
 ) -> None:
     """`differences` is room for each tap's squared distance in colour, and its step in depth."""
     count, to_levels = len(taps), every(1 / level)
+    (height, width), heeds_color = source.shape, variances[0, 0] < np.inf
+    flat, first = source.reshape(1, -1), color[0].reshape(1, -1)
+    second, third = color[1].reshape(1, -1), color[2].reshape(1, -1)
     for y in range(top, bottom):
         for run in range(runs.shape[1]):
             if not runs[y, run]:
@@ -108,9 +112,21 @@ def _filter_rows(
             x = run * RUN
             own, tones = load(source, y, x), load_tones(color, y, x)
             shades = squares = every(0)
+            is_inside = _REACH <= y < height - _REACH and _REACH <= x <= width - RUN - _REACH  # which needs no checks
             for tap in range(count):
                 row, column = y + taps[tap, 0], x + taps[tap, 1]
-                shade, step = shade_to(tones, color, row, column), (load(source, row, column) - own) * to_levels
+                if is_inside:
+                    at = row * width + column
+                    step, shade = (read(flat, 0, at) - own) * to_levels, every(0)
+                    if heeds_color:
+                        a, b, c = (
+                            read(first, 0, at) - tones[0],
+                            read(second, 0, at) - tones[1],
+                            read(third, 0, at) - tones[2],
+                        )
+                        shade = a * a + b * b + c * c
+                else:
+                    shade, step = shade_to(tones, color, row, column), (load(source, row, column) - own) * to_levels
                 write(differences, tap, 0, shade)
                 write(differences, tap, LANES, step)
                 shades, squares = shades + shade, squares + step * step

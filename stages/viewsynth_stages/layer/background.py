@@ -17,7 +17,7 @@ from .patches import origins
 from .reach import reach_of
 from .smooth import continue_lines, smooth_background
 
-_CELL = 0.9  # an estimator's pixels, before it is rounded to a power of two
+_CELL = 1.2, 0.9  # in a video and in a still: an estimator's pixels, before it is rounded to a power of two
 _RAYS, _STRUCTURE = 16, 4
 _DETAIL_BLUR = 2.0  # cells: what this Gaussian removes is detail
 _DETAIL_LIMIT = 40 / 255  # of the peak: more is an edge, which in the wrong place would show as a ghost
@@ -42,7 +42,7 @@ class HiddenBackground(BuiltIn):
         reach = reach_of(view, frame) if view.background is None else None
         if reach:
             color, depth = view._fringe[:2] if view._fringe else (view.color, complete_depth(view))
-            cell = 2 ** max(round(math.log2(_CELL * estimator_pixel(depth.size))), 0)
+            cell = 2 ** max(round(math.log2(_CELL[frame._notes.is_still] * estimator_pixel(depth.size))), 0)
             band = band_of(view, color, depth, reach, cell)
             if not np.isnan(band.back).all():
                 view = view.replace(background=self._built(view, color, band, frame._notes.is_still))

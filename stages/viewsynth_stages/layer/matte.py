@@ -42,7 +42,7 @@ f32 = np.float32
 _LEAST_STEP = 10.0  # levels
 _TAILS = 0.3  # of a step, by which its two sides may be levelled
 # In an estimator's pixels.
-_CELL = 2.5
+_CELL = 3.2
 _SAMPLED = 12.0  # from an outline
 _WIDE, _CLOSE = 5.5, 2.5  # how far colours are pooled: at first, and for the background in later rounds
 
@@ -75,7 +75,7 @@ class Matte(BuiltIn):
     def _matted(self, view: View) -> View:
         depth, color = complete_depth(view), view.color
         unit = estimator_pixel(depth.size)
-        cell = max(round(_CELL * unit), 2)
+        cell = max(int(_CELL * unit), 2)
         reach = math.ceil(_SAMPLED * unit / cell)
         numbers, cells, sides = outlines_of(depth, cell, _LEAST_STEP * view.depth_level, reach)
         sides[:, 0] /= unit
@@ -89,9 +89,9 @@ class Matte(BuiltIn):
             colors.spread(numbers, cells, taps, 1, halfway, moments)
             models = np.zeros((len(cells), LANES), f32)
             colors.discriminate(moments, models)
+            if not models[:, FUZZ].any():
+                return view
         models[:, DISTANCE] = sides[:, 0]
-        if not models[:, FUZZ].any():
-            return view
 
         cleaned, parted = copied(color), depth.copy()
         room = min(len(cells) * cell * cell, depth.size)  # only the pages that are written cost anything

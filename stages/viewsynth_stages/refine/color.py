@@ -31,9 +31,9 @@ class Color(BuiltIn):
     )
 
     def process(self, frame: Frame) -> Frame:
-        if self.towards == "targets" and not frame.targets:
+        if self.towards == "targets" and not frame.all_targets:
             return frame
-        judged = frame if self.towards == "targets" else frame.replace(targets={})
+        judged = frame if self.towards == "targets" else frame.replace(targets={}, _later_targets=())
         share_of = dict(zip((view.name for view in frame.views), shares(judged), strict=True))
 
         def evened(views: list[View], near: list[list[int]]) -> Sequence[View]:
