@@ -4,8 +4,8 @@ chain:
   - demosaic.residual
   - refine.margins
   - refine.pose
-  - depth.match
-  - upsample.guided: {last_rounds: 2, least_edge: 5, sharpen: true}
+  - depth.match: {max_size: 1.5}
+  - upsample.guided: {last_rounds: 2, least_edge: 9, sharpen: true}
   - denoise.cdt
   - denoise.temporal
   - refine.color

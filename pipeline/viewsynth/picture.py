@@ -1,6 +1,7 @@
 """Colour, kept in the planes and bit depth it came in."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, Literal, Self
 
 import cv2
@@ -172,7 +173,11 @@ class Picture:
         return self.converted(as_rgb(self.format, self.format.bits)).to_array()
 
     def luma(self) -> np.ndarray:
-        """Brightness as uint8, to guide a filter or find edges. It may be a plane of the picture itself."""
+        """Brightness as uint8, to guide a filter or find edges. It is shared, so copy it before changing it."""
+        return self._luma
+
+    @cached_property
+    def _luma(self) -> np.ndarray:
         plane = cv2.cvtColor(self.to_array(), cv2.COLOR_RGB2GRAY) if self.format.model == "rgb" else self.planes[0]
         return plane if self.format.bits == 8 else cv2.convertScaleAbs(plane, alpha=255 / self.format.peak)
 

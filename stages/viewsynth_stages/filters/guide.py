@@ -32,6 +32,8 @@ class Guide:
         def resize(plane: np.ndarray) -> np.ndarray:
             if plane.shape == size[::-1]:
                 return plane
+            while plane.shape[0] % (4 * size[1]) == plane.shape[1] % (4 * size[0]) == 0:  # the same mean, sooner
+                plane = cv2.resize(plane, (plane.shape[1] // 2, len(plane) // 2))
             # Down to half size, linear interpolation misses no pixel and is much faster.
             method = cv2.INTER_AREA if plane.shape[1] > 2 * size[0] + 1 else cv2.INTER_LINEAR
             return cv2.resize(plane, size, interpolation=method)

@@ -7,6 +7,7 @@ import cv2
 import numpy as np
 
 from viewsynth import ColorFormat, Frame, Picture, View, in_bands, kernel, parameter
+from viewsynth.kernels.lanes import LANES, every, load, store
 
 from ..built_in import BuiltIn
 from ..match.pairs import landing, lead_over, nearest
@@ -84,13 +85,12 @@ def _add_field(
     """`field` is as wide as the plane, and is interpolated between its few rows. White stays white."""
     for y in range(top, bottom):
         place = min(max((y + 0.5) * len(field) / len(plane) - 0.5, 0.0), len(field) - 1.0)
-        above, below, share = field[int(place)], field[min(int(place) + 1, len(field) - 1)], np.float32(place % 1)
-        row, result = plane[y], out[y]
-        for x in range(len(row)):
-            value = np.float32(row[x])
-            white = min((peak - value) / (np.float32(_NEAR_WHITE) * peak), np.float32(1)) if slope else np.float32(1)
-            moved = value + (above[x] + share * (below[x] - above[x])) * (1 + slope * (value - peak / 2)) * white
-            result[x] = np.int32(min(max(moved, np.float32(0)), peak) + np.float32(0.5))
+        above, below, share = int(place), int(place) + 1, np.float32(place % 1)
+        for x in range(0, plane.shape[1], LANES):
+            value, upper = load(plane, y, x), load(field, above, x)
+            white = min((peak - value) * (1 / (_NEAR_WHITE * peak)), 1) if slope else every(1)
+            moved = value + (upper + share * (load(field, below, x) - upper)) * (1 + slope * (value - peak / 2)) * white
+            store(out, y, x, min(max(moved, 0), peak) + 0.5)
 
 
 def _difference(view: View, other: View) -> np.ndarray:

@@ -4,10 +4,11 @@ import cv2
 import numpy as np
 
 from viewsynth import View, kernel
+from viewsynth.kernels.lanes import LANES, load, store, where
 
 from ..geometry.cameras import parallax, transfer_points
 from ..geometry.projection import project
-from ..planes import unpacked
+from ..planes import places_of, unpacked
 
 _REACH = np.ones((9, 9), np.uint8)  # how far a foreground may grow where the other view's depth does not vouch for it
 _SAME_SURFACE = 1.5  # pixels of parallax
@@ -33,8 +34,9 @@ def reclaimed(view: View, other: View) -> np.ndarray:
     project(other, other.color, other.depth, view.camera, edge=float(slack), zoom=zoom, sampling="cubic").splat(
         0, theirs
     )
-    beside = cv2.dilate(depth, _REACH)
-    places = np.flatnonzero(cv2.subtract(cv2.max(theirs, beside), depth) > 2 * slack).astype(np.int32)
+    beside, is_rivalled = cv2.dilate(depth, _REACH), np.empty(depth.shape, bool)
+    _mark_rivalled(depth, theirs, beside, 2 * slack, is_rivalled)
+    places = places_of(is_rivalled).astype(np.int32)
     if not len(places):
         return depth
     own, given, grown = (plane.reshape(-1).take(places) for plane in (depth, theirs, beside))
@@ -58,6 +60,13 @@ def reclaimed(view: View, other: View) -> np.ndarray:
     depth = depth.copy()
     depth.reshape(-1)[places[taken]] = nearer[taken]
     return depth
+
+
+@kernel
+def _mark_rivalled(depth: np.ndarray, theirs: np.ndarray, beside: np.ndarray, by: float, out: np.ndarray) -> None:
+    for y in range(len(depth)):
+        for x in range(0, depth.shape[1], LANES):
+            store(out, y, x, where(max(load(theirs, y, x), load(beside, y, x)) - load(depth, y, x) > by, 1, 0))
 
 
 @kernel

@@ -79,9 +79,9 @@ class Guided(Upsampler):
 
         estimate, guides = depth, _pyramid(Guide.of(view.color), depth.shape, growth)
         for guide in guides:
-            step = Refinement(estimate, guide, view.depth_level, self.least_edge)
             is_last_of_several = guide is guides[-1] and len(guides) > 1 and self.last_rounds is not None
             rounds = (self.last_rounds or 0) if is_last_of_several else self.rounds
+            step = Refinement(estimate, guide, view.depth_level, self.least_edge, rounds > 1 or guide is not guides[-1])
             for turn in range(1, rounds + 1):
                 step.filter(color_width, depth_width)
                 if turn < rounds or guide is not guides[-1]:  # a correction leaves specks, so a filter is last

@@ -21,9 +21,12 @@ _MOMENTUM = 0.5
 class Refinement(EdgeFilter):
     """An estimate at the guide's size. It starts as `coarse`, enlarged, and changes only near the bends in that."""
 
-    def __init__(self, coarse: np.ndarray, guide: Guide, level: float, bend: float = BEND) -> None:
+    def __init__(
+        self, coarse: np.ndarray, guide: Guide, level: float, bend: float = BEND, will_correct: bool = True
+    ) -> None:
         super().__init__(bicubic(coarse, guide.planes[0].shape[::-1]), coarse, guide, level, bend)
-        self.doubt = np.zeros(self.estimate.shape, f32)
+        if will_correct:
+            self.doubt = np.zeros(self.estimate.shape, f32)
         self._push: np.ndarray | float = 0.0
 
     def correct(self, measured: np.ndarray, footprint: Footprint, gain: float) -> None:
