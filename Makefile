@@ -29,7 +29,7 @@ lowest: | $(BIN)/python
 	$(PYTHON) -m venv --clear $(LOWEST)
 	$(PYTHON) .ci/lowest.py > $(LOWEST)/pins.txt
 	$(LOWEST)/bin/pip install --quiet --no-compile --only-binary :all: --requirement $(LOWEST)/pins.txt .
-	$(LOWEST)/bin/python -c "import distributed, flask, huggingface_hub, matplotlib.figure, onnxruntime, pillow_heif, rawpy"
+	$(LOWEST)/bin/python -c "import distributed, flask, huggingface_hub, matplotlib.figure, onnxruntime, pillow_heif, pycolmap, rawpy"
 	$(LOWEST)/bin/viewsynth demo $(LOWEST)/demo --frames 0:8
 
 docs: $(VENV)/has-base

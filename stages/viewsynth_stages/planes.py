@@ -68,7 +68,7 @@ def sampled(picture: Picture, pixels: np.ndarray, method: int) -> list[np.ndarra
     folded = np.zeros((-(-count // _FOLD), _FOLD, 2), np.float32)
     np.fmax(pixels, -9, out=folded.reshape(-1, 2)[:count], casting="same_kind")
     for plane, steps in zip(picture.planes, plane_strides(picture.format), strict=True):
-        places = folded if steps == (1, 1) else folded / np.float32(steps)
+        places = folded if steps == (1, 1) else folded / np.array(steps, np.float32)
         values = cv2.remap(plane, places, None, method, borderMode=cv2.BORDER_REPLICATE)
         planes.append(np.minimum(values.reshape(-1)[:count], picture.format.peak, dtype=np.float32))
     return planes

@@ -29,7 +29,7 @@ class _Watched(Frame):
     def replace(self, **changes: Any) -> Self:
         if changes.keys() & {"time", "targets"}:
             vars(self).get("_watch", Watch()).saw_the_clock = True
-        Frame(**{"views": ()} | changes)  # refuses a field that there is not
+        Frame(views=()).replace(**changes)  # refuses a field that there is not
         return _as(type(self), vars(self) | changes)
 
 

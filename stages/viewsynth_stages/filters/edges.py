@@ -35,7 +35,7 @@ class EdgeFilter:
     ) -> None:
         """`bend` is the least that counts, as a Laplacian in levels."""
         self.estimate, self._spare = estimate, estimate.copy()  # passes take turns between them
-        self.doubt = np.zeros(
+        self.doubt: np.ndarray = np.zeros(
             (0, 0), f32
         )  # if it is wanted: how much each pixel's neighbours disagreed, in square levels
         self._near, self._runs = _near_bends(outline, estimate.shape[::-1], bend * level)

@@ -42,7 +42,10 @@ def band_of(view: View, color: Picture, depth: np.ndarray, reach: Reach, cell: i
     """`color` and `depth` stand in for the view's own."""
     fronts = _nearest_in_cells(depth, cell)
     back, distances = np.full_like(fronts, np.nan), np.full_like(fronts, np.inf)
-    ways, rules = np.zeros(fronts.shape, np.uint8), np.float32([_LEAST_LEVELS * view.depth_level, _LEAST_GAP / cell])
+    ways, rules = (
+        np.zeros(fronts.shape, np.uint8),
+        np.array([_LEAST_LEVELS * view.depth_level, _LEAST_GAP / cell], np.float32),
+    )
     moves = reach.moves / np.float32(cell)
     for way in 0, 1:
         _continue_rows(fronts, moves[way], way, *rules, back, distances, ways)
@@ -107,7 +110,7 @@ def _pool(depth: np.ndarray, cell: int, out: np.ndarray) -> None:
 
 
 def _means_in_cells(color: Picture, cell: int) -> list[np.ndarray]:
-    planes = []
+    planes: list[np.ndarray] = []
     for plane in color.planes:
         steps = color.format.subsampling if planes else (1, 1)
         size = tuple(-(-side // cell) for side in color.size)

@@ -40,7 +40,7 @@ def donors(seen: View, filled: View, hidden: np.ndarray) -> tuple[np.ndarray, np
     rough = cv2.morphologyEx(seen.depth, cv2.MORPH_GRADIENT, np.ones((3, 3), np.uint8))
     unfit = cv2.dilate((~(rough < _EDGE_LEVELS * seen.depth_level)).view(np.uint8), None)
     offsets, weights = np.zeros((len(blocks), _DONORS, 2), np.int64), np.zeros((len(blocks), _DONORS), np.float32)
-    scales = np.float32([255 / seen.color.format.peak / 3, _DEPTH_COST / seen.depth_level])
+    scales = np.array([255 / seen.color.format.peak / 3, _DEPTH_COST / seen.depth_level], np.float32)
     own, given = (*unpacked(filled.color)[:1], filled.depth, hidden), (unpacked(seen.color)[0], seen.depth, unfit)
     in_bands(_choose, len(blocks), blocks, *own, *given, _OFFSETS, *scales, offsets, weights, band=1024)
     return blocks, offsets, weights
@@ -130,7 +130,7 @@ def add_grain(
     side = BLOCK * cell
     numbers = np.full((len(plane) // side + 2, plane.shape[1] // side + 2), -1, np.int32)
     numbers[blocks[:, 1], blocks[:, 0]] = np.arange(len(blocks))
-    rules = np.float32([_GAIN, 1 / limit, peak])
+    rules = np.array([_GAIN, 1 / limit, peak], np.float32)
     in_bands(_add, len(numbers) - 1, numbers, offsets * cell, weights, sharp, blurred, side, *rules, plane, band=8)
 
 

@@ -20,7 +20,7 @@ _RULES = Rules(
     depth_margin=10.0,
     mismatch=10.0,
 )
-_BACK = np.float32([(-1, 0), (1, 0), (0, -1), (0, 1), (0, 0)])  # for each way into the band, the way out
+_BACK = np.array([(-1, 0), (1, 0), (0, -1), (0, 1), (0, 0)], np.float32)  # for each way into the band, the way out
 
 
 def origins(band: Band, hidden: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -28,7 +28,7 @@ def origins(band: Band, hidden: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     view: View = band.view
     assert view.depth is not None
     empty = hidden | np.isnan(view.depth)
-    rows, columns = np.indices(hidden.shape, np.float32)
+    rows, columns = np.indices(hidden.shape).astype(np.float32)
     if empty.all():
         return columns, rows
     canvas = canvas_of(view, view.depth, empty, _RULES)

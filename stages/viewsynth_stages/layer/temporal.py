@@ -40,7 +40,7 @@ class TemporalLayer(BuiltIn):
 
     def remembered(self, frame: Frame) -> Frame:
         """A depth map of another size stays as it is, since a window's frames must be alike."""
-        is_whole = all(np.shape(view.depth)[::-1] == view.camera.size for view in frame.views)
+        is_whole = all(view.depth is not None and view.depth.shape[::-1] == view.camera.size for view in frame.views)
         return frame.replace(views=tuple(map(_to_lend, frame.views))) if is_whole else frame
 
     def process_view(self, view: View, frame: Frame) -> View:
@@ -65,7 +65,7 @@ class TemporalLayer(BuiltIn):
         before = (_to_lend(other.view(view.name)) for other in frame.before)
         after = (_whole(other.view(view.name)) for other in frame.after)
         values = borrower.nearest_in_time(before, after, is_wary=view.relative_depth)
-        pixels = borrower.pixels + np.float32(corner)
+        pixels = borrower.pixels + np.array(corner, np.float32)
         if view.relative_depth:
             shares = _without_slivers(places, ~np.isnan(values[:, 0]), hidden)[:, None]
             invented = np.column_stack([borrower.back, *sampled(layer.color, pixels, cv2.INTER_NEAREST) * 3])[:, :4]

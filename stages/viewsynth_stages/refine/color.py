@@ -49,7 +49,9 @@ class Color(BuiltIn):
 
 def _slopes(format: ColorFormat) -> np.ndarray:
     """For each plane, how a change grows with the sample. One that did not would spread a halo round bright things."""
-    return np.float32([1, 0, 0] if format.model == "yuv" else [1] * len(format.black)) * np.float32(_GAIN / format.peak)
+    return np.array([1, 0, 0] if format.model == "yuv" else [1] * len(format.black), np.float32) * np.float32(
+        _GAIN / format.peak
+    )
 
 
 def _sampled(view: View) -> View:

@@ -77,10 +77,9 @@ class Pose(BuiltIn):
         distance = 1 / max(float(np.mean([view.depth_range for view in views])), 1e-30)
         strays = []
         for n, view in enumerate(views):
-            points = _corners(view, lumas[n], cameras[near[n][0]]) if near[n] else None
-            for m in near[n] if points else ():
-                if cameras[m].size == view.camera.size:  # OpenCV tracks between pictures of one size
-                    strays.append(_strays((n, m), cameras, lumas, *points or (), distance))
+            others = [m for m in near[n] if cameras[m].size == view.camera.size]  # as OpenCV's tracker needs
+            if others and (points := _corners(view, lumas[n], cameras[others[0]])):
+                strays += [_strays((n, m), cameras, lumas, *points, distance) for m in others]
         terms, _ = shared_out(strays, len(views), _STIFFNESS)
         explained = [(each.terms @ terms[list(each.views)].ravel()).reshape(2, -1) * [[1], [_ALONG]] for each in strays]
         error = np.sqrt(np.square(np.hstack(explained)).sum(0).mean()) if terms.any() else 0.0

@@ -31,7 +31,7 @@ def choose(views: Sequence[View], target: Camera, most: int) -> list[Choice]:
     A part of the target that none of those sees goes to the nearest that does, with too little weight to pop.
     """
     weights = source_weights(tuple(view.camera for view in views), target, most)
-    chosen, covered = [], np.zeros(_PROBES**2, bool)
+    chosen, covered = list[Choice](), np.zeros(_PROBES**2, bool)
     distances = [np.linalg.norm(view.camera.position - target.position) for view in views]
     for n in np.lexsort((distances, -weights)):
         if not weights[n] and (covered.all() or most == 1 or len(chosen) == most + _MOST_SPARES):

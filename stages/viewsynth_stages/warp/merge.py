@@ -1,6 +1,7 @@
 """Blends what several sources show of one target, a band of rows at a time so that the work stays in cache."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -39,14 +40,14 @@ def merge(
             origins.append(projection.origins(top, layer))
             if len(projections) > 1:
                 trust, (height, width) = projection.surface.trust, projection.surface.depth.shape
-                rules = np.float32([share, *np.minimum(projection.fades, STEEPEST), width, height])
+                rules = np.array([share, *np.minimum(projection.fades, STEEPEST), width, height], np.float32)
                 _say(*origins[-1][:2], _FULL_TRUST if trust is None else trust, *rules, weight)
         stacked = layers.reshape(-1, size[0]), weights.reshape(-1, size[0]), len(shares)
         (_weigh_by_consensus if by_consensus else _weigh)(*stacked, fade, depth[top:bottom], holes[top:bottom])
         parts = [plane[top // down : -(-bottom // down)] for plane, (_, down) in zip(color.planes, steps, strict=True)]
         sums = [np.zeros(part.shape, np.float32) for part in parts]
-        for projection, *arrays in zip(projections, layers, origins, weights, strict=True):
-            projection.add_color(top, *arrays, sums)
+        for projection, layer, places, weight in zip(projections, layers, origins, weights, strict=True):
+            projection.add_color(top, layer, places, weight, sums)
         for total, part, step, black in zip(sums, parts, steps, format.black, strict=True):
             _store(total, holes[top:bottom], *step, np.float32(black), np.float32(format.peak), part)
 
@@ -91,7 +92,7 @@ def _say(
 
 
 @inlined
-def inside_by(place: Lanes, length: float, fade: float) -> Lanes:
+def inside_by(place: Lanes, length: Any, fade: float) -> Lanes:
     """From 0 at either end of a side to 1 within it."""
     return max(min((min(place, (length - 1) - place) + 0.5) * fade, 1), 0)
 

@@ -30,7 +30,10 @@ def merge_rows(
     color, depth, holes = blank(size, format)
     padded = [*projections, *[projections[0]] * (-len(projections) % _SLOTS)]
     sources = tuple((each.surface.depth, unpacked(each.surface.color)[0], each.rules) for each in padded)
-    rules = *blending(priorities, tolerance), np.float32([min(each.fades[0], STEEPEST) for each in projections])
+    rules = (
+        *blending(priorities, tolerance),
+        np.array([min(each.fades[0], STEEPEST) for each in projections], np.float32),
+    )
     levels = len(color.planes), np.array((format.black * 3)[:3], np.float32), np.float32(format.peak)
     widest, target = max(each.surface.depth.shape[1] for each in projections), (*unpacked(color), depth, holes)
 

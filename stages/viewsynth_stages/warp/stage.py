@@ -116,7 +116,7 @@ class Warp(BuiltIn):
             color, rim = separate(color, depth, edge, *(fringe[2:] if fringe and depth is fringe.depth else ()))
         if self.ghost:
             depth = np.where(ghosts(depth, self.ghost * level), NOTHING, depth)
-        backdrop = view.background and Backdrop.of(view.background, color.format)
+        backdrop = Backdrop.of(view.background, color.format) if view.background else None
         view = view.replace(color=color, depth=depth, background=None, _fringe=None)
         if view.mask is not None:
             view, rim = masked(view, rim)
