@@ -8,7 +8,7 @@ from viewsynth.job import job_schema
 from viewsynth.reference import parameters, traits
 from viewsynth.registry import Registry
 
-CHAIN_ORDER = ["demosaic", "depth", "upsample", "denoise", "refine", "warp", "fill"]
+CHAIN_ORDER = ["demosaic", "depth", "upsample", "denoise", "refine", "layer", "warp", "fill"]
 INTRODUCTION = """\
 # Stages
 

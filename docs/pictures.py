@@ -33,10 +33,12 @@ WHOLE, TABLE, BALL = np.s_[:, :], np.s_[140:290, 120:320], np.s_[190:340, 290:49
 Panels = dict[str, np.ndarray]  # RGB pictures by their captions
 
 
-def clip(inputs: dict[str, Any], chain: Any, targets: Any = (), frames: Any = (FRAME, FRAME + 1)) -> list[View]:
-    """Each frame's first source after the chain, or its last target."""
+def clip(
+    inputs: dict[str, Any], chain: Any, targets: Any = (), frames: Any = (FRAME, FRAME + 1), view: int = -1
+) -> list[View]:
+    """Each frame's first source after the chain, or one of its targets."""
     job = {"cameras": RIG["cameras"], "inputs": inputs, "chain": chain, "targets": list(targets)}
-    return [frame.views[-1 if targets else 0] for frame in viewsynth.frames(job, frames=frames)]
+    return [frame.views[view if targets else 0] for frame in viewsynth.frames(job, frames=frames)]
 
 
 def still(inputs: dict[str, Any], chain: Any, targets: Any = ()) -> View:
@@ -141,56 +143,39 @@ def denoise() -> None:
     save("denoise", {"Depth saved as JPEG": before, "denoise.cdt": after}, BALL)
 
 
-def steady() -> None:
-    chains, panels = {"An estimator's depth, over time": [], "denoise.temporal": ["denoise.temporal"]}, {}
-    for caption, chain in chains.items():
-        views = clip(estimated(), ["upsample.bicubic", *chain], frames=(0, 48))
-        panels[caption] = over_time([depth_map(view, (0.15, 0.33)) for view in views], 100, np.s_[510:640])
-    save("steady", panels, zoom=3)
-
-
-def color() -> None:
-    inputs = {"left": photo("left"), "right": photo("right", color=lambda picture: np.uint8(picture * 0.7))}
-    chains = {"One camera is darker": [], "refine.color": ["refine.color"]}
-    panels = {
-        text: rgb(still(inputs, [*chain, "warp", "fill.background"], ["middle"])) for text, chain in chains.items()
-    }
-    save("color", panels, BALL)
-
-
-def check() -> None:
-    inputs = {"left": photo("left", depth=thinned), "right": photo("right")}
-    chains = {"Depth that is too thin": [], "refine.check": ["refine.check"]}
-    save(
-        "check",
-        {caption: depth_map(still(inputs, chain)) for caption, chain in chains.items()},
-        np.s_[210:360, 120:320],
-    )
-
-
-def rematch() -> None:
-    inputs = {name: photo(name, depth=lambda levels: wobbly(levels, 3, 8)) for name in ("middle", "left", "right")}
-    chains = {"Rough depth": [], "refine.match": ["refine.match"]}
-    save("rematch", {text: depth_map(still(inputs, chain)) for text, chain in chains.items()}, TABLE)
-
-
 def edges() -> None:
     chains = {"An estimator's depth": [], "refine.edges": ["refine.edges"]}
     views = {caption: clip(estimated(), ["upsample.bicubic", *chain])[0] for caption, chain in chains.items()}
     save("edges", {text: depth_map(view, (0.1, 0.8)) for text, view in views.items()}, np.s_[200:275, 220:320], zoom=4)
 
 
+class Behind(viewsynth.Stage):
+    """Shows a view's background layer in place of what hides it, and dims the rest."""
+
+    def process_view(self, view: View, frame: viewsynth.Frame) -> View:
+        layer = view.background
+        to_view = (view.camera.K @ np.linalg.inv(layer.camera.K))[:2]
+        color = cv2.warpAffine(rgb(layer), to_view, view.camera.size)
+        is_built = cv2.resize(np.uint8(~np.isnan(layer.depth)), layer.camera.size, interpolation=cv2.INTER_NEAREST)
+        picture = np.where(cv2.warpAffine(is_built, to_view, view.camera.size)[..., None], color, rgb(view) // 3)
+        return view.replace(color=viewsynth.Picture.from_rgb(picture, view.color.format))
+
+
+def background() -> None:
+    inputs, targets = {"middle": filmed("middle")}, ["middle", "right"]
+    rendering = ["warp", "fill.background"]
+    panels = {
+        "The source": clip(inputs, [])[0],
+        "What layer.background adds": clip(inputs, ["layer.background", Behind(), *rendering], targets, view=0)[0],
+        "From 20 cm to the right": clip(inputs, ["layer.background", *rendering], targets)[0],
+    }
+    save("background", {caption: rgb(view) for caption, view in panels.items()}, np.s_[170:350, 310:490])
+
+
 def warp() -> None:
     inputs = {"middle": filmed("middle")}
     (source,), (moved,) = clip(inputs, []), clip(inputs, ["warp"], ["right"])
     save("warp", {"The source": rgb(source), "warp, to 20 cm to the right": rgb(moved)}, np.s_[60:360, 160:640], zoom=1)
-
-
-def fill() -> None:
-    chains = {"Holes": [], "fill.background": ["fill.background"], "fill.exemplar": ["fill.exemplar"]}
-    chains["fill.temporal"] = ["fill.temporal"]
-    views = {text: clip({"middle": filmed("middle")}, ["warp", *chain], ["right"])[0] for text, chain in chains.items()}
-    save("fill", {caption: rgb(view) for caption, view in views.items()}, np.s_[200:330, 330:440])
 
 
 # Artefacts, and their cures.
@@ -215,7 +200,7 @@ def ragged() -> None:
 
 
 def smear() -> None:
-    panels = {f"--preset {name}": rgb(clip(estimated(), name, WIDE_MOVE)[0]) for name in ("default", "best")}
+    panels = {f"--preset {name}": rgb(clip(estimated(), name, WIDE_MOVE)[0]) for name in ("fast", "best")}
     save("smear", panels, np.s_[200:330, 350:480], zoom=3)
 
 
@@ -260,7 +245,7 @@ def preview() -> None:
             server.terminate()
 
 
-STAGES = demosaic, match, upsample, denoise, steady, color, check, rematch, edges, warp, fill
+STAGES = demosaic, match, upsample, denoise, edges, background, warp
 PICTURES = {draw.__name__: draw for draw in (*STAGES, halo, ragged, smear, flicker, ghost, demo, preview)}
 
 if __name__ == "__main__":

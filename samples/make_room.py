@@ -1,7 +1,8 @@
 """Ray-casts the sample clip into samples/room/: `python samples/make_room.py`.
 
 A textured room with moving objects, seen by three cameras, with exact depth, and by a fourth that is held out as the
-true answer. It also writes what a raw sensor and a depth estimator would make of the same scene.
+true answer. It also writes what a raw sensor and a depth estimator would make of the same scene, and
+photos from a camera that is carried about.
 Axes are viewsynth's (x right, y down, z forward), in metres, with the middle camera at the origin.
 """
 
@@ -252,9 +253,19 @@ def write_estimate(depth: np.ndarray, random: np.random.Generator) -> None:
     write("estimated_depth.mp4", np.array(frames) * scales + offsets, 255, "gray", "libx264", crf="14")
 
 
+def write_photos(count: int = 8) -> None:
+    """One moment from places along an arc, high and low in turn, each facing the middle of the room."""
+    for number, x in enumerate(np.linspace(-0.6, 0.6, count)):
+        eye = np.array([x, -0.1 + 0.12 * (-1) ** number, 0.4 * x * x])
+        light, _ = cast(eye, spheres(0.0), 0.0, np.arctan2(-x, 4.0))
+        picture = np.uint8(np.rint(light[..., ::-1] ** (1 / 2.2) * 255))
+        cv2.imwrite(str(FOLDER / f"photo{number}.jpg"), picture, [cv2.IMWRITE_JPEG_QUALITY, 90])
+
+
 def main() -> None:
     FOLDER.mkdir(exist_ok=True)
     random = np.random.default_rng(0)
+    write_photos()
     write_color("truth", film(HELD_OUT)[0])
     for name, x in CAMERAS.items():
         light, depth = film((x, 0, 0))

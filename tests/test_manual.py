@@ -37,6 +37,7 @@ def follow(page, folder):
     environment = {
         "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}",
         "PYTHONPATH": str(installed),
+        "VIEWSYNTH_CACHE": str(folder / "cache"),
         "PIP_TARGET": str(installed),
         "PIP_NO_DEPS": "1",
         "PIP_NO_INDEX": "1",
@@ -58,6 +59,11 @@ def test_the_camera_path_tutorial(tmp_path):
     said, files = follow(DOCS / "tutorials" / "camera-path.md", tmp_path)
     assert {"out/flight.mp4", "out/difference.mp4", "out/holes.png"} <= files
     assert float(re.search(r"mean\s+([\d.]+)", said)[1]) > 33
+
+
+def test_the_tour_tutorial(tmp_path):
+    _, files = follow(DOCS / "tutorials" / "tour.md", tmp_path)
+    assert {"tour.mp4", "tour.png"} <= files
 
 
 def test_the_plugin_tutorial(tmp_path):
@@ -91,7 +97,7 @@ def test_the_flags_and_parameters_that_a_page_names_exist(page):
         if flags := set(re.findall(r"(?<!\S)--[a-z-]+", rest)):
             known = commands.commands[name].params
             assert flags <= {flag for option in known for flag in (*option.opts, *option.secondary_opts)}
-    registry, families = Registry(), "demosaic|depth|upsample|denoise|refine|fill"
+    registry, families = Registry(), "demosaic|depth|upsample|denoise|refine|layer|fill"
     for stage, key in re.findall(rf"(?:`|--set )((?:{families})\.[a-z]+|warp)(?:\.(\w+))?[`=]", text):
         assert stage in registry.names() and (not key or key in registry.get(stage).model_fields)
 
