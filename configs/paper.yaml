@@ -1,4 +1,4 @@
-# The five papers, one after another.
+# The papers' stages, with our improved defaults. `published` has the settings as the papers give them.
 version: 1
 chain:
   - demosaic.directional

@@ -252,7 +252,7 @@ render_options = stacked(
         default="default",
         show_default=True,
         metavar="NAME",
-        help="How much time to spend on quality: fast, default or best. Or paper, or a chain file of your own.",
+        help="How much time to spend on quality: fast, default or best. Or paper, published, or your own chain file.",
     ),
     click.option("--shortest", is_flag=True, help="Stop at the shorter, if colour and depth differ in length."),
     click.option("--rate", metavar="FPS", help="The frame rate. [default: the input's, or 30]"),

@@ -26,6 +26,21 @@ def test_a_preset_in_a_list_stands_for_its_stages_with_their_parameters():
     assert [step.from_preset for step in listed] == [True] * len(preset) + [False]
 
 
+def test_published_is_paper_with_the_papers_own_settings():
+    ours, theirs = (job_of(chain=preset).chain for preset in ("paper", "published"))
+    changed = {
+        step.name: dict(dict(step.stage).items() - dict(default.stage).items())
+        for default, step in zip(ours, theirs, strict=True)
+        if step.stage != default.stage
+    }
+    assert changed == {
+        "demosaic.directional": {"search": 31},
+        "upsample.motion": {"method": "paper"},
+        "denoise.cdt": {"passes": 1, "radius": 5, "sigma_space": 2, "sigma_color": 0.1, "sigma_depth": 0.1},
+        "fill.exemplar": {"mismatch": 255},
+    }
+
+
 @pytest.mark.parametrize(
     ("edit", "override", "expected"),
     [
