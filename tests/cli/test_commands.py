@@ -10,7 +10,7 @@ import pytest
 
 import viewsynth
 from command_kit import COMMAND, command, files_in, moving_card
-from media_kit import decode, planes_of
+from media_kit import decode
 from viewsynth.bundled import bundled
 
 ROOM = bundled("samples") / "room"
@@ -35,19 +35,6 @@ def test_the_demo_says_where_the_video_is(tmp_path):
     assert len(decode(tmp_path / "out" / "demo.mp4")) == 4
     assert (tmp_path / "rig.yaml").read_text() == "mine"
     assert sum(path.stat().st_size for path in ROOM.iterdir()) < 4e6
-
-
-@pytest.mark.parametrize(
-    ("job", "preset", "least"),
-    [("rig", "fast", 34), ("rig", "default", 35.5), ("rig", "best", 35.5), ("sensor", "default", 28)],
-)
-def test_the_samples_held_out_camera_is_matched(job, preset, least):
-    (frame,) = viewsynth.frames(ROOM / f"{job}.yaml", overrides=[f"chain={preset}"], frames=range(1, 2))
-    truth, unmoved = (planes_of(decode(ROOM / name)[1])[0] for name in ("truth.mp4", "middle.mp4"))
-    luma = (
-        frame.views[0].color.converted(viewsynth.ColorFormat(model="yuv", matrix="bt709", full_range=False)).planes[0]
-    )
-    assert cv2.PSNR(truth, luma) > least and cv2.PSNR(truth, unmoved) < 22
 
 
 def test_check_prints_the_plan_and_writes_nothing(tmp_path):

@@ -14,12 +14,19 @@ import numpy as np
 import pytest
 
 import viewsynth
-from command_kit import command, moving_card
+from command_kit import command
+from job_support import job_of
 from released import surface
+from room_kit import ROOM, held_out_psnr, still_job
 from viewsynth.registry import Registry
 
 HERE = Path(__file__).parent
 RELEASES = sorted(path.parent for path in HERE.glob("*/surface.json"))
+# Luma PSNR against the sample room's held-out camera, from sensor data and from a stereo matcher's depth.
+PRESET_PSNR = {
+    "0.1.0": {"fast": (33.16, 27.27), "default": (33.75, 27.80), "best": (34.80, 27.77), "paper": (31.35, 27.70)},
+    "0.2.0": {"fast": (33.16, 27.27), "default": (34.45, 28.22), "best": (34.76, 28.18), "paper": (31.35, 27.70)},
+}
 
 
 def each(paths):
@@ -80,13 +87,24 @@ def test_a_released_job_renders(path, tmp_path):
 
 
 @each(sorted(HERE.glob("*/presets/*.yaml")))
-def test_a_copy_of_a_released_preset_renders_what_ours_does(path, tmp_path):
-    shutil.copy(path, tmp_path / "copy.yaml")
-    old, new = (
-        next(viewsynth.frames(moving_card(tmp_path, frames=2, chain=chain))).views[0].color.to_rgb()
-        for chain in ("copy.yaml", path.stem)
-    )
-    assert np.abs(old.astype(int) - new).mean() < 3
+def test_a_copy_of_a_released_preset_renders_as_well_as_it_did(path, tmp_path):
+    """Sensor data gives work to the stages up to the denoisers, and a matcher's depth to those after them."""
+    sensor, matched = PRESET_PSNR[path.parents[1].name][path.stem]
+    assert held_out_psnr(ROOM / "sensor.yaml", path) > sensor - 0.05
+    assert held_out_psnr(still_job(tmp_path, "matched"), path, frame=0) > matched - 0.05
+
+
+@each(sorted(HERE.glob("*/presets/*.yaml")))
+def test_a_job_may_still_edit_every_stage_that_a_released_preset_had(path):
+    def stages(*edits, **keys):
+        return [(step.name, dict(step.stage)) for step in job_of(chain=[path.stem, *edits], **keys).chain]
+
+    for step in job_of(chain=str(path)).chain:
+        assert step.name not in dict(stages({"remove": step.name}))
+        for side in "before", "after":
+            assert "upsample.nearest" in dict(stages({"insert": "upsample.nearest", side: step.name}))
+        settings = {key: getattr(step.stage, key) for key in step.stage.model_fields_set}
+        assert dict(stages(parameters={step.name: settings}))[step.name].items() >= settings.items()
 
 
 @each(RELEASES)
