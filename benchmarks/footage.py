@@ -75,13 +75,15 @@ class Footage:
         return {"cameras": cameras, "inputs": named, "targets": [{"between": NAMES}], "outputs": ["out.yuv"]} | keys
 
 
-def room_frames(name: str, count: int) -> Iterator[np.ndarray]:
-    """One of the sample room's looping clips as packed 4:2:0 frames of 1080p. Depth takes all the levels."""
-    with av.open(str(ROOM / f"{name}.mp4")) as container:
-        frames = list(container.decode(video=0))
+def full_hd_frames(path: Path, count: int) -> Iterator[np.ndarray]:
+    """A clip, looped, as packed 4:2:0 frames of 1080p. The room's depth takes all the levels."""
+    with av.open(str(path)) as container:
+        frames, name = list(islice(container.decode(video=0), count)), path.stem
     # Exact depth must keep its steps. An estimator's is enlarged smoothly, as its own program would.
     method = "POINT" if name in ("left_depth", "right_depth") else "BICUBIC"
-    full_range = {"src_color_range": "JPEG", "dst_color_range": "JPEG"} if "depth" in name else {}
+    full_range = (
+        {"src_color_range": "JPEG", "dst_color_range": "JPEG"} if "depth" in name and path.parent == ROOM else {}
+    )
     for frame in islice(cycle(frames), count):
         yield frame.reformat(*FULL_HD, "yuv420p", interpolation=method, **full_range).to_ndarray()
 
@@ -90,7 +92,10 @@ def room_sequence(folder: Path) -> Path:
     """Make `folder` a SEQUENCE, from the sample room's outer cameras."""
     views = []
     for name, x in zip(NAMES, (-0.2, 0.2), strict=True):
-        color, depth = (write_raw(folder / f"{clip}.yuv", room_frames(clip, 1)) for clip in (name, f"{name}_depth"))
+        color, depth = (
+            write_raw(folder / f"{clip}.yuv", full_hd_frames(ROOM / f"{clip}.mp4", 1))
+            for clip in (name, f"{name}_depth")
+        )
         views.append({"color": color, "depth": depth, "x": x})
     rig = {"size": FULL_HD, "focal": 1560, "cx": 959.5, "near": 1.2, "far": 7.0, "views": views}
     (folder / "rig.json").write_text(json.dumps(rig))
@@ -135,8 +140,8 @@ def cost(command: Sequence[str], **environment: str) -> Cost:
     return Cost(time.perf_counter() - start, usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10))
 
 
-def seconds_a_frame(command: Sequence[str], frames: int, repeats: int = 3) -> float:
+def seconds_a_frame(command: Sequence[str], frames: int, repeats: int = 3, key: str = "input_frames") -> float:
     """The median, less the time for a clip of one frame. With `--frames`, that one would pay for a whole window."""
-    one, whole = ([*command, "--set", f"input_frames={count}"] for count in (1, frames))
+    one, whole = ([*command, "--set", f"{key}={count}"] for count in (1, frames))
     cost(whole)  # compiles the kernels
     return float(np.median([cost(whole).seconds - cost(one).seconds for _ in range(repeats)])) / (frames - 1)

@@ -13,11 +13,12 @@ from papers.datasets import print_table, psnr, read_rgb
 import viewsynth
 from viewsynth import Picture, View
 
-CLEAN, FILL = ["upsample.guided", "denoise.cdt"], "fill.background"
+CLEAN, LAYER = ["upsample.guided", "denoise.cdt"], ["refine.edges", "layer.background"]
+RENDER = ["warp", "fill.background"]
 CHAINS = {
-    "Each frame alone": [*CLEAN, "warp", FILL],
-    "With `denoise.temporal`": [*CLEAN, "denoise.temporal", "warp", FILL],
-    "With that and `fill.temporal`": [*CLEAN, "denoise.temporal", "warp", "fill.temporal", FILL],
+    "Each frame alone": [*CLEAN, *LAYER, *RENDER],
+    "With `denoise.temporal`": [*CLEAN, "denoise.temporal", *LAYER, *RENDER],
+    "With that and `layer.temporal`": [*CLEAN, "denoise.temporal", *LAYER, "layer.temporal", *RENDER],
 }
 FRAMES, BASELINE, PAN, TRACK = 36, 0.2, np.radians(0.3), 0.01  # metres, and radians and metres a frame
 AHEAD = 8  # frames from the Kinect's source to its target

@@ -16,8 +16,7 @@ PAPERS = ("kim2017", "oh2015", "shin2017", "kim2012", "ahn2011")
 def main(data: Path, papers: tuple[str, ...]) -> None:
     """Print each paper's experiment as a Markdown table; all five if none is named.
 
-    DATA holds middlebury/SCENE/ (the half-size 2005 and 2006 scenes, as published), mcmaster/, kodak/ and flight/
-    (frames of TartanAir as colorN.png, with 16-bit inverse depth as depthN.png).
+    benchmarks/README.md says what DATA holds.
     """
     for paper in papers or PAPERS:
         print(f"## {paper}\n", flush=True)

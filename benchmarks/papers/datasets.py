@@ -1,9 +1,11 @@
-"""The data sets that the papers' experiments read, and how a result is scored and printed."""
+"""The data sets that the benchmarks read, how their depth is spoilt, and how a result is scored and printed."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from io import BytesIO
 from pathlib import Path
 
+import av
 import cv2
 import numpy as np
 
@@ -16,14 +18,14 @@ VIEW_SPACING = 0.04  # metres
 def read_rgb(path: Path) -> np.ndarray:
     picture = cv2.imread(str(path), cv2.IMREAD_COLOR_RGB) if path.is_file() else None
     if picture is None:
-        raise InputError(f"{path}: no such picture. See --help for the layout of the data.")
+        raise InputError(f"{path}: no such picture. benchmarks/README.md has the layout of the data.")
     return picture
 
 
 def members(data: Path, name: str) -> list[Path]:
     """The pictures or scenes of one data set."""
     if not (paths := sorted((data / name).glob("[!.]*"))):
-        raise InputError(f"{data / name} is missing or empty. Download that data set into it.")
+        raise InputError(f"{data / name} is missing or empty. benchmarks/README.md says where to get that data set.")
     return paths
 
 
@@ -46,14 +48,7 @@ class Middlebury:
         return self._read(f"disp{view}.png")[..., 0].astype(np.float32)
 
     def dense(self, view: int = 1) -> np.ndarray:
-        """The levels, with each unknown run along a row given its farther end."""
-        levels = self.measured(view)
-        for row in levels:
-            known = np.flatnonzero(row)
-            if known.size:
-                after = np.searchsorted(known, gaps := np.flatnonzero(row == 0))
-                row[gaps] = np.minimum(row[known[np.maximum(after - 1, 0)]], row[known[after.clip(max=known.size - 1)]])
-        return np.where(levels > 0, levels, levels[levels > 0].min())
+        return far_end_filled(self.measured(view))
 
     def camera(self, view: int = 1) -> Camera:
         height, width = self.color().shape[:2]
@@ -88,6 +83,31 @@ class Middlebury:
         picture = read_rgb(self.folder / name)
         rows, columns = (side // self.multiple * self.multiple for side in picture.shape[:2])
         return np.ascontiguousarray(picture[:rows, :columns])
+
+
+def far_end_filled(levels: np.ndarray) -> np.ndarray:
+    """The levels, with each run of zeros along a row given its farther end."""
+    levels = levels.copy()
+    for row in levels:
+        known = np.flatnonzero(row)
+        if known.size:
+            after = np.searchsorted(known, gaps := np.flatnonzero(row == 0))
+            row[gaps] = np.minimum(row[known[np.maximum(after - 1, 0)]], row[known[after.clip(max=known.size - 1)]])
+    return np.where(levels > 0, levels, levels[levels > 0].min())
+
+
+def compressed(levels: np.ndarray, codec: str, qp: int) -> np.ndarray:
+    """The levels after a round trip through one intra frame of `h264` or `hevc`."""
+    file, (height, width) = BytesIO(), levels.shape
+    # ipratio 1, or the encoder would lower an intra frame's QP.
+    library, settings = ("x264", "ipratio=1") if codec == "h264" else ("x265", "ipratio=1:log-level=none")
+    with av.open(file, "w", codec) as container:
+        stream = container.add_stream(f"lib{library}", options={"qp": str(qp), f"{library}-params": settings})
+        stream.height, stream.width, stream.pix_fmt = height, width, "gray"
+        container.mux(stream.encode(av.VideoFrame.from_ndarray(levels.astype(np.uint8), "gray")) + stream.encode())
+    with av.open(BytesIO(file.getvalue()), "r", codec) as container:
+        plane = next(container.decode()).planes[0]
+        return np.frombuffer(plane, np.uint8).reshape(height, -1)[:, :width].astype(np.float32)
 
 
 def bayer_sites(shape: tuple[int, ...]) -> np.ndarray:

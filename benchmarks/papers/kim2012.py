@@ -1,12 +1,10 @@
 """Kim, Kim and Ho (2012): Gaussian noise (tables 1 and 2), and depth compressed with H.264 (figure 3)."""
 
 from functools import partial
-from io import BytesIO
 from pathlib import Path
 
-import av
 import numpy as np
-from datasets import Middlebury, print_table, psnr
+from datasets import Middlebury, compressed, print_table, psnr
 
 from viewsynth import apply
 
@@ -22,25 +20,12 @@ def noisy(levels: np.ndarray, sigma: float) -> np.ndarray:
     return np.rint(levels + np.random.default_rng(0).normal(0, sigma, levels.shape)).clip(0, 255)
 
 
-def compressed(levels: np.ndarray, qp: int) -> np.ndarray:
-    """The levels after a round trip through one H.264 intra frame."""
-    file = BytesIO()
-    with av.open(file, "w", "h264") as container:
-        # ipratio 1, or x264 would lower an intra frame's QP.
-        stream = container.add_stream("libx264", options={"qp": str(qp), "x264-params": "ipratio=1"})
-        stream.height, stream.width, stream.pix_fmt = *levels.shape, "gray"
-        container.mux(stream.encode(av.VideoFrame.from_ndarray(levels.astype(np.uint8), "gray")) + stream.encode())
-    with av.open(BytesIO(file.getvalue()), "r", "h264") as container:
-        plane = next(container.decode()).planes[0]
-        return np.frombuffer(plane, np.uint8).reshape(plane.height, -1)[:, : plane.width].astype(np.float32)
-
-
 def run(data: Path) -> None:
     scenes = Middlebury.all(data, multiple=2)
     figures = np.empty((1 + len(METHODS), 3, len(scenes)))
     for n, scene in enumerate(scenes):
         dense, truth = scene.dense(), scene.measured()
-        for column, levels in enumerate((noisy(dense, 10), noisy(dense, 20), compressed(dense, 31))):
+        for column, levels in enumerate((noisy(dense, 10), noisy(dense, 20), compressed(dense, "h264", 31))):
             figures[0, column, n] = psnr(levels[truth > 0], truth[truth > 0])
             figures[1:, column, n] = [
                 scene.depth_psnr(levels, partial(apply, "denoise.cdt", **settings)) for settings in METHODS.values()
