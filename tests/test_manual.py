@@ -27,10 +27,12 @@ def blocks(page):
     return re.findall(r"^```(\w+)\n(.*?)^```", page.read_text(encoding="utf-8"), re.DOTALL | re.MULTILINE)
 
 
-def follow(page, folder):
-    """Type a page's commands, and save each block whose first line names a file."""
+def follow(page, folder, shortcuts=()):
+    """Type a page's commands, and save each block whose first line names a file. Shortcuts replace slow parts."""
     script = []
     for language, text in blocks(page):
+        for slow, quick in shortcuts:
+            text = text.replace(slow, quick)
         named = re.match(r"# (\S+)\n", text)
         script.append(text if language == "sh" else f"cat > {named[1]} <<'END'\n{text}END")
     installed = folder / "installed"  # and not into the environment of the tests, nor from the network
@@ -62,7 +64,8 @@ def test_the_camera_path_tutorial(tmp_path):
 
 
 def test_the_tour_tutorial(tmp_path):
-    _, files = follow(DOCS / "tutorials" / "tour.md", tmp_path)
+    shortcuts = [("viewsynth demo", "viewsynth demo --frames 0:1"), ("--period 48", "--period 48 --frames 0:2")]
+    _, files = follow(DOCS / "tutorials" / "tour.md", tmp_path, shortcuts)
     assert {"tour.mp4", "tour.png"} <= files
 
 
