@@ -12,7 +12,7 @@ chain:
   - refine.match: {neighbors: 3}
   - refine.check
   - refine.edges: {despeckle: true}
-  - layer.matte: {rounds: 3}
+  - layer.matte: {rounds: 4}
   - layer.background: {texture: patches}
   - layer.temporal
   - warp: {sources: 8, soften: 0.9, blend: 24, vote: true}

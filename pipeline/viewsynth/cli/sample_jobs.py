@@ -30,7 +30,7 @@ def sample_jobs(folder: Path) -> list[dict[str, Any]]:
     jobs += [{"chain": preset} | job for job, preset in product(_sensor_kinds(folder), presets())]
     output = {"path": str(folder / "out.yuv")}
     short = {"length": "shortest", "input_frames": _FRAMES, "output_frames": _FRAMES}
-    return [job | short | {"outputs": [output | job.get("outputs", {})]} for job in jobs]
+    return [short | job | {"outputs": [output | job.get("outputs", {})]} for job in jobs]
 
 
 def _copy(name: str, folder: Path, pixel_format: str) -> str:
@@ -60,6 +60,8 @@ def _kinds(clips: dict[str, str]) -> Iterator[dict[str, Any]]:
         rig = {"cameras": cameras, "targets": [target]}
         yield rig | {"inputs": {name: measured(name) for name in ("left", "right")}}
         yield rig | {"inputs": {name: {"color": clips[name]} for name in ("left", "right")}}
+    yield {"cameras": turned, "targets": ["aside"], "inputs": {name: {"color": clip} for name, clip in clips.items()}}
+    yield {"inputs": {"middle": estimated}, "input_frames": 1} | stereo
     panorama = {"size": _SIZE, "projection": "equirectangular", "position": _PLACES["aside"]}
     yield {"inputs": {"left": measured("left")}, "cameras": _CAMERAS | {"aside": panorama}, "targets": ["aside"]}
 

@@ -14,7 +14,8 @@ from viewsynth import kernel
 from .guide import Guide, squared_distance
 
 _SPARSE = 0.25  # of the pixels known
-COLOR, DEPTH, SPREAD, ROUNDS, PASSES = 0.35, 0.5, 1.0, 2, 3
+_COLOR, _DEPTH = 1.0, 1.0  # the pixels of distance that a change of one level counts for
+_ROUNDS, _PASSES = 2, 2
 
 
 def is_sparse(depth: np.ndarray) -> bool:
@@ -32,10 +33,10 @@ def completed(depth: np.ndarray, guide: Guide, level: float) -> np.ndarray:
     spacing = math.sqrt(depth.size / np.count_nonzero(known))
     planes = tuple(cv2.GaussianBlur(plane, (3, 3), 0.8) for plane in guide.planes)
     estimate = np.zeros_like(depth)
-    for _ in range(ROUNDS):
+    for _ in range(_ROUNDS):
         sums = np.dstack([np.where(known, depth, 0), known]).astype(float)  # far from any point they are very small
-        for turn in range(PASSES):
-            rates = np.array([1, COLOR * math.sqrt(guide.scale), DEPTH / level]) * 2**turn / (SPREAD * spacing)
+        for turn in range(_PASSES):
+            rates = np.array([1, _COLOR * math.sqrt(guide.scale), _DEPTH / level]) * 2**turn / spacing
             _spread_rows(sums, *planes, estimate, rates)
             turned = np.ascontiguousarray(sums.transpose(1, 0, 2))
             _spread_rows(turned, *map(cv2.transpose, (*planes, estimate)), rates)

@@ -21,8 +21,8 @@ _CELL = 1.2, 0.9  # in a video and in a still: an estimator's pixels, before it 
 _RAYS, _STRUCTURE = 16, 4
 _DETAIL_BLUR = 2.0  # cells: what this Gaussian removes is detail
 _DETAIL_LIMIT = 40 / 255  # of the peak: more is an edge, which in the wrong place would show as a ghost
-_PATCH_LIMIT = 60 / 255
-_PATCH_SHARE = 0.3  # of the patches' broad colours
+_PATCH_LIMIT = 0.6
+_PATCH_SHARE = 0.6  # of the patches' broad colours
 
 
 class HiddenBackground(BuiltIn):

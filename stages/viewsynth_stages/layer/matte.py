@@ -6,6 +6,7 @@ An outline that holds all of its foreground is left as it is: its own anti-alias
 import math
 from typing import Any
 
+import cv2
 import numpy as np
 
 from viewsynth import Frame, View, kernel, parameter
@@ -24,6 +25,7 @@ from .colors import (
     BEHIND,
     DISTANCE,
     DOUBT,
+    EVIDENCE,
     FIRM,
     FORE,
     FRONT,
@@ -40,9 +42,11 @@ from .outline import outlines_of
 f32 = np.float32
 
 _LEAST_STEP = 10.0  # levels
+_SHARE = 0.4, 0.6  # of an outline with signs of hair, between which the matte fades in
 _TAILS = 0.3  # of a step, by which its two sides may be levelled
 # In an estimator's pixels.
 _CELL = 3.2
+_ALONG = 28.0  # the stretch of outline over which signs of hair are pooled
 _SAMPLED = 12.0  # from an outline
 _WIDE, _CLOSE = 5.5, 2.5  # how far colours are pooled: at first, and for the background in later rounds
 
@@ -89,6 +93,8 @@ class Matte(BuiltIn):
             colors.spread(numbers, cells, taps, 1, halfway, moments)
             models = np.zeros((len(cells), LANES), f32)
             colors.discriminate(moments, models)
+            models[:, FUZZ] = _agreed(models[:, FUZZ], numbers, cells, sides[:, 0], _ALONG * unit / cell)
+            models[:, FUZZ] *= models[:, EVIDENCE] > 0
             if not models[:, FUZZ].any():
                 return view
         models[:, DISTANCE] = sides[:, 0]
@@ -98,6 +104,16 @@ class Matte(BuiltIn):
         found = np.empty(room, np.int64), np.empty(room, f32), np.empty((room, LAYERS), f32)
         count = _part(numbers, sides, models, cell, *picture, unpacked(cleaned)[0], parted, *found)
         return view._with_fringe(cleaned, gapless(parted), *(part[:count].copy() for part in found))
+
+
+def _agreed(
+    fuzz: np.ndarray, numbers: np.ndarray, cells: np.ndarray, distances: np.ndarray, sigma: float
+) -> np.ndarray:
+    """Hair runs along an outline, and a false sign of it does not. So each cell goes by the stretch round it."""
+    close = (distances < _CLOSE).astype(f32)
+    sums = cv2.GaussianBlur(np.dstack([(fuzz * close).take(numbers), close.take(numbers)]), (0, 0), sigma)
+    total, count = sums[cells[:, 0], cells[:, 1]].T
+    return np.asarray(np.interp(total / np.maximum(count, 1e-6), _SHARE, (0, 1)))
 
 
 @kernel

@@ -28,7 +28,7 @@ def origins(band: Band, hidden: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     view: View = band.view
     assert view.depth is not None
     empty = hidden | np.isnan(view.depth)
-    rows, columns = np.indices(hidden.shape).astype(np.float32)
+    rows, columns = (axis.astype(np.float32) for axis in np.indices(hidden.shape))
     if empty.all():
         return columns, rows
     canvas = canvas_of(view, view.depth, empty, _RULES)

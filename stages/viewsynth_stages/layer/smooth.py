@@ -57,10 +57,17 @@ def continue_lines(lines: Lines, cell: int, sharp: np.ndarray, plane: np.ndarray
     for n in range(len(lines.strengths)):
         x, y = lines.cells[n, 0] * cell, lines.cells[n, 1] * cell
         from_x, from_y = lines.origins[n, 0] * cell, lines.origins[n, 1] * cell
+        dx, dy, middle = np.float32(x - from_x), np.float32(y - from_y), np.float32(cell - 1) / 2
         for i in range(cell):
             for j in range(cell):
+                # Every pixel of a line takes the same one, or the origin's cell would repeat as stripes.
+                along = ((j - middle) * dx + (i - middle) * dy) / (dx * dx + dy * dy)
+                row, column = (
+                    min(max(int(i - along * dy + 0.51), 0), cell - 1),
+                    min(max(int(j - along * dx + 0.51), 0), cell - 1),
+                )
                 own = np.float32(plane[y + i, x + j])
-                plane[y + i, x + j] = own + lines.strengths[n] * (np.float32(sharp[from_y + i, from_x + j]) - own) + 0.5
+                plane[y + i, x + j] = own + lines.strengths[n] * (sharp[from_y + row, from_x + column] - own) + 0.5
 
 
 @kernel

@@ -66,18 +66,14 @@ def reliable(pyramid: Pyramid, match: Match, pixel: float) -> np.ndarray:
 def is_poor(n: int, pyramids: Sequence[Pyramid], near: Sequence[int], match: Match) -> bool:
     """Whether the view's detail is hardly found in any neighbour. Unrelated pictures agree on some depth by chance."""
 
-    def slopes(pyramid: Pyramid) -> np.ndarray:
+    def slopes(pyramid: Pyramid) -> Sequence[np.ndarray]:
         return cv2.split(pyramid.features.view(np.uint8).reshape(*pyramid.features.shape, 4))[2:]
 
-    own, likeness = np.float32(slopes(pyramids[n])) - 128, 0.0
+    own, likeness = np.array(slopes(pyramids[n]), np.float32) - 128, 0.0
     for other in near[:2]:
         places = landing(pyramids[n].camera, match.depth, pyramids[other].camera)
-        theirs = (
-            np.float32(
-                [cv2.remap(each, *places, cv2.INTER_LINEAR, borderValue=128) for each in slopes(pyramids[other])]
-            )
-            - 128
-        )
+        fetched = [cv2.remap(each, *places, cv2.INTER_LINEAR, borderValue=128) for each in slopes(pyramids[other])]
+        theirs = np.array(fetched, np.float32) - 128
         likeness = max(likeness, float(np.vdot(own, theirs) / np.sqrt(np.vdot(own, own) * np.vdot(theirs, theirs) + 1)))
     return bool(near) and likeness < _LEAST_LIKENESS
 

@@ -161,7 +161,7 @@ def _by_rate(poses: Poses, clip: Timeline, rate: float) -> Pairing:
 def _by_time(poses: Poses, times: np.ndarray, clip: Timeline) -> Pairing | None:
     start, seconds = poses.spec.start, clip.seconds
     if clip.stamps or (clip.files and all(_STAMP.fullmatch(file.stem) for file in clip.files)):
-        stamps = in_seconds(np.array(clip.stamps or [file.stem for file in clip.files], float))
+        stamps = in_seconds(np.array([*clip.stamps] if clip.stamps else [file.stem for file in clip.files], float))
         if stamps[0] <= times[-1] and times[0] <= stamps[-1]:
             slack = np.median(np.diff(stamps if len(stamps) > 1 else times))
             return _along(times, lambda index: stamps[clip.number(index)], clip, slack)
