@@ -26,7 +26,7 @@ def luma_of(name):
 
 
 def held_out_psnr(job, chain, frame=FRAME):
-    overrides = [f"chain={json.dumps(str(chain))}", f"input_frames={2 * frame + 1}"]  # a neighbour on either side
+    overrides = [f"chain={json.dumps(str(chain))}", f"input_frames={frame + 1}"]  # a long window would take long
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", ".* is a single depth map")
         (rendered,) = viewsynth.frames(job, overrides=overrides, frames=range(frame, frame + 1), threads=1)

@@ -14,7 +14,7 @@ import numpy as np
 import pytest
 
 import viewsynth
-from command_kit import command
+from command_kit import command, moving_card
 from job_support import job_of
 from released import surface
 from room_kit import ROOM, held_out_psnr, still_job
@@ -92,6 +92,27 @@ def test_a_copy_of_a_released_preset_renders_as_well_as_it_did(path, tmp_path):
     sensor, matched = PRESET_PSNR[path.parents[1].name][path.stem]
     assert held_out_psnr(ROOM / "sensor.yaml", path) > sensor - 0.05
     assert held_out_psnr(still_job(tmp_path, "matched"), path, frame=0) > matched - 0.05
+
+
+@pytest.mark.parametrize(
+    ("preset", "change"),
+    [
+        ("default", "chain.remove=denoise.temporal"),
+        ("default", "fill.background.feather=false"),
+        ("fast", "fill.background.rays=16"),
+        ("best", "denoise.temporal.radius=1"),
+        ("best", "chain.remove=fill.temporal"),
+        ("best", "fill.exemplar.strength=1"),
+        ("best", "chain.remove=fill.steady"),
+    ],
+)
+def test_what_hardly_shows_in_psnr_still_changes_a_released_presets_picture(preset, change, tmp_path):
+    job = moving_card(tmp_path, frames=4, chain=str(HERE / "0.2.0" / "presets" / f"{preset}.yaml"))
+    whole, changed = (
+        [frame.views[0].color.to_rgb() for frame in viewsynth.frames(job, overrides=overrides)]
+        for overrides in ([], [change])
+    )
+    assert not np.array_equal(whole, changed)
 
 
 @each(sorted(HERE.glob("*/presets/*.yaml")))
