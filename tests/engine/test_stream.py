@@ -100,7 +100,7 @@ def test_threads_and_ranges_give_the_same_pixels(clip):
     serial = pixels(viewsynth.frames(clip, threads=1))
     assert (pixels(viewsynth.frames(clip, threads=5)) == serial).all()
     assert (pixels(viewsynth.frames(clip, frames=range(9, 15))) == serial[9:15]).all()
-    assert (pixels(viewsynth.frames(clip, overrides=["fill.temporal.radius=1"])) != serial).any()
+    assert (pixels(viewsynth.frames(clip, overrides=["layer.temporal.radius=1"])) != serial).any()
 
 
 def test_a_fill_writes_into_the_warps_arrays_only_if_no_one_else_has_seen_them(clip):

@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import demosaic_literal as literal
-from viewsynth import Camera, ColorFormat, Frame, Picture, Sensor, View
+from viewsynth import Camera, ColorFormat, Frame, Picture, Sensor, View, apply
 from viewsynth_stages.demosaic.bilinear import Bilinear
 from viewsynth_stages.demosaic.directional import Directional
 from viewsynth_stages.demosaic.nonlocal_means import nonlocal_means
@@ -161,3 +161,22 @@ def test_auto_balance_greys_the_scene_and_ignores_what_is_clipped():
 @pytest.mark.parametrize(("shape", "level"), [((6, 6), 0), ((6, 6), 255), ((1, 5), 90)])
 def test_auto_balance_leaves_alone_a_frame_with_nothing_to_judge_by(shape, level):
     assert (develop(Residual(), np.full(shape, level), white_balance="auto") == level).all()
+
+
+@pytest.mark.parametrize("pattern", ["RGGB", "BGGR", "GRBG", "GBRG"])
+def test_quick_matches_its_plain_version(pattern):
+    mosaic = np.random.default_rng(0).integers(0, 256, (11, 37), np.uint8)
+    wide = np.pad(mosaic, 4, "reflect").astype(float)
+    sites = np.array(list(pattern)).reshape(2, 2)[tuple(np.indices(wide.shape) % 2)]
+    guesses, weights = [], []
+    for axis in 0, 1:
+        back, on = np.roll(wide, 1, axis), np.roll(wide, -1, axis)
+        curve = 2 * wide - np.roll(wide, 2, axis) - np.roll(wide, -2, axis)
+        guesses.append((back + on) / 2 + 0.21 * curve)
+        weights.append((abs(back - on) + abs(curve) + 3) ** -2)
+    green = np.where(sites == "G", wide, np.average(guesses, 0, weights))
+    red, blue = (
+        green + cv2.filter2D((wide - green) * (sites == c), -1, np.outer([1, 2, 1], [1, 2, 1]) / 4) for c in "RB"
+    )
+    plain = np.dstack([red, green, blue])[4:-4, 4:-4].clip(0, 255)
+    np.testing.assert_allclose(apply("demosaic.quick", mosaic, bayer=pattern).color.to_rgb(), plain, atol=0.51)

@@ -50,8 +50,11 @@ def test_a_hole_pixel_is_the_weighted_mean_of_the_background_that_its_rays_meet(
     shore, hits = cast_rays(HOLES, places, STEPS)
     table = describe_shore(shore, COLOR, DEPTHS, STEPS, 4, SAME)
     values, distances = np.empty((len(places), 8), np.float32), np.empty(len(places), np.float32)
+    no_sides, leads = np.empty((0, 3), np.float32), np.empty((len(places), 2), np.float32)
     pairs = np.full((CELLS, CELLS), pair)
-    _blend(places, hits, np.float32(shore), table, pairs, SAME, *SHAPE, values, distances, 0, len(places))
+    _blend(
+        places, hits, np.float32(shore), table, pairs, no_sides, SAME, *SHAPE, values, distances, leads, 0, len(places)
+    )
     for n, place in enumerate(np.argwhere(HOLES)[:, ::-1]):
         senses, rays = np.nonzero(hits[:, n] >= 0)
         met = hits[senses, n, rays]
@@ -60,6 +63,7 @@ def test_a_hole_pixel_is_the_weighted_mean_of_the_background_that_its_rays_meet(
         ahead = ((rows[:, DEPTH] - sides.min()) / (2.5 * SAME + 0.3 * np.ptp(sides))).clip(0, 1)
         aims = np.minimum(table[met, AIM + rays], 400 / lengths)
         weights = (1 - ahead**2) ** 2 * aims * np.where(rays == pair, 2.5, 1) / lengths
+        assert leads[n, 1] == pytest.approx(weights.max() / weights.sum(), rel=1e-3)
         colors = rows[:, CLOSE:][:, :3] + rows[:, BROADER:][:, :3] * (lengths / (lengths + 8))[:, None]
         plain = np.average(np.column_stack([rows[:, DEPTH], colors, lengths]), 0, weights)
         np.testing.assert_allclose([*values[n, :4], distances[n]], plain, rtol=1e-4, atol=1e-4)

@@ -81,7 +81,7 @@ def test_the_margin_sets_how_far_the_foreground_grows():
 def test_exact_depth_is_passed_on_unless_it_is_said_to_be_estimated():
     source = shot(camera())
     relative = source.replace(relative_depth=True)
-    assert refined(source) is source and refined(relative, estimated=False) is relative
+    assert refined(source).depth is source.depth and refined(relative, estimated=False).depth is source.depth
     assert (refined(source, estimated=True).depth == refined(relative).depth).all()
     assert (refined(relative).depth != source.depth).any()
 

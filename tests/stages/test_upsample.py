@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from depth_kit import checks, disc, grainy, mirrored, noise, rms, run, shrunk, view_of
+from depth_kit import checks, disc, grainy, noise, rms, run, shrunk, view_of
 from viewsynth import ColorFormat, Frame, Picture, apply
 from viewsynth_stages.filters import edges
 from viewsynth_stages.filters.guide import Guide
@@ -166,9 +166,9 @@ def test_the_refinement_kernels_match_plain_versions():
     step = refine.Refinement(small, Guide.of(Picture.from_array(color)), 1.0)
     start, means, doubt = step.estimate.copy(), np.empty((21, 37)), np.empty((21, 37))
     for y, x in np.ndindex(start.shape):
-        taps = edges.WINDOWS[0] - edges.REACH + (y, x)
-        shades = np.array([np.sum((mirrored(color, *tap) - color[y, x]) ** 2) for tap in taps])
-        steps = np.array([mirrored(start, *tap) - start[y, x] for tap in taps])
+        taps = np.add(edges.WINDOWS[0], (y, x)).clip(0, (20, 36))
+        shades = np.array([np.sum((1.0 * color[tuple(tap)] - color[y, x]) ** 2) for tap in taps])
+        steps = np.array([start[tuple(tap)] - start[y, x] for tap in taps])
         cost = shades / (8**2 + 0.6**2 * shades.mean()) + steps**2 / (3**2 + 0.7**2 * np.mean(steps**2))
         weights, steps = [*np.maximum(1 - cost / 32, 0.1) ** 16, edges.OWN_WEIGHT], np.append(steps, 0)
         mean = np.average(steps, weights=weights)

@@ -278,7 +278,7 @@ def test_row_sampling_is_close_to_lanczos(shift):
     row = np.random.default_rng(0).integers(0, 256, (1, 64), np.uint8)
     surface = Surface(Picture.from_array(row), None, np.float32(1), np.float32(0.5), "cubic")
     total, ones = np.zeros((1, 64), np.float32), np.ones((1, 64), np.float32)
-    RowProjection(surface, np.float32(0), np.float32(shift)).add_color(0, ones, ones, [total])
+    RowProjection(surface, np.float32(0), np.float32(shift)).add_color(0, ones, None, ones, [total])
     distance = (np.arange(8, 56) - shift)[:, None] - np.arange(64)
     weights = np.sinc(distance) * np.sinc(distance / 3) * (np.abs(distance) < 3)
     np.testing.assert_allclose(total[0, 8:56], weights @ row[0] / weights.sum(1), atol=3)

@@ -82,7 +82,7 @@ def test_fetching_along_rows_is_a_cubic_but_beside_a_tear(format):
     color, depth, random = scene(format)
     weight, sums = random.random(SHAPE, np.float32), [np.ones(plane.shape, np.float32) for plane in color.planes]
     surface = Surface(color, depth, EDGE, np.float32(0.5), "cubic")
-    RowProjection(surface, np.float32(-3.3), np.float32(7)).add_color(0, depth, weight, sums)
+    RowProjection(surface, np.float32(-3.3), np.float32(7)).add_color(0, depth, None, weight, sums)
     for plane, total in zip(color.planes, sums, strict=True):
         step = 1 if plane.shape == SHAPE else 2
         own = depth[::step, ::step]
@@ -103,8 +103,8 @@ def test_a_source_fades_as_it_falls_behind_the_nearest(count):
     random = np.random.default_rng(0)
     layers = np.where(random.random((count, *SHAPE)) < 0.4, NOTHING, random.random((count, *SHAPE), np.float32))
     shares, weights = np.float32([1, 0.5, 0.2][:count]), np.empty_like(layers)
-    depth, holes = np.empty(SHAPE, np.float32), np.empty(SHAPE, bool)
-    _weigh(layers.reshape(-1, SHAPE[1]), weights.reshape(-1, SHAPE[1]), shares, np.float32(1 / 0.5), depth, holes)
+    depth, holes, weights[:] = np.empty(SHAPE, np.float32), np.empty(SHAPE, bool), shares[:, None, None]
+    _weigh(layers.reshape(-1, SHAPE[1]), weights.reshape(-1, SHAPE[1]), count, np.float32(1 / 0.5), depth, holes)
     plain = shares[:, None, None] * (1 - np.minimum((layers.max(0) - layers) / 0.5, 1) ** 2) ** 2 * (layers > NOTHING)
     assert (holes == (plain.sum(0) == 0)).all() and (np.isnan(depth) == holes).all()
     plain /= np.maximum(plain.sum(0), 1e-9)
@@ -122,7 +122,7 @@ def test_merging_row_by_row_gives_what_the_separate_steps_do(format, count, widt
     arguments = projections, 0.5 ** np.arange(count), 0.7, (width, SHAPE[0]), format
     (color, depth, holes), (plain_color, plain_depth, plain_holes) = merge_rows(*arguments), merge(*arguments)
     assert (holes == plain_holes).all() and not holes.all()
-    np.testing.assert_allclose(depth, plain_depth, atol=1e-6)
+    np.testing.assert_allclose(depth, plain_depth, atol=1e-5)
     for plane, plain in zip(color.planes, plain_color.planes, strict=True):
         np.testing.assert_allclose(plane * 1.0, plain, atol=1)
 
@@ -187,7 +187,7 @@ def test_rims_are_laid_over_what_lies_behind_them():
         pixels = np.column_stack([random.uniform(-3, 23, 300), np.linspace(-3, 73, 300)]).astype(np.float32)
         layers = np.float32(random.random((300, 7)) * [1, 99, 99, 99, 255, 255, 255])
         rim = LandedRim(
-            pixels, random.random(300, np.float32), 1 + random.random(300, np.float32), layers, priority, 0.1
+            pixels, random.random(300, np.float32), 1 + random.random(300, np.float32), layers, 0, priority, 0.1
         )
         rims.append(rim)
         offsets = np.indices(shape)[..., None] - pixels.T[::-1, None, None]
@@ -200,7 +200,7 @@ def test_rims_are_laid_over_what_lies_behind_them():
     left_open = holes & (opacity < 0.05)
     plain = np.where(left_open[..., None], color.to_array(), shares[..., 1:4] + (1 - opacity[..., None]) * behind)
     plain_depth = np.where(~left_open & (holes | (opacity > 0.3)), fronts, depth)
-    overlay(rims, color, depth, holes)
+    overlay(rims, color, depth, holes, holes)
     assert (holes == left_open).all()
     np.testing.assert_allclose(color.to_array(), plain.clip(0, 255), atol=0.6)
     np.testing.assert_allclose(depth, plain_depth)

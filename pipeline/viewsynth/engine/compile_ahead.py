@@ -17,6 +17,7 @@ from pathlib import Path
 from ..frame import Frame
 from ..job import Step
 from ..kernels import compile_listeners
+from ..stage import TrustedStage
 from .chain import renders
 
 MOST_WORKERS = 3  # a preset has no more stages that are slow to compile
@@ -106,7 +107,7 @@ class CompileAhead:
 
 def _may_be_tried(step: Step) -> bool:
     """A plug-in might do more than return a frame, and a stage that gives depth might load a model."""
-    return step.stage._is_trusted and bool(step.where) and "depth" not in step.stage.gives
+    return step.stage._is_trusted and not isinstance(step.stage, TrustedStage) and "depth" not in step.stage.gives
 
 
 def _can_start_python() -> bool:

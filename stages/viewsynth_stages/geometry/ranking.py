@@ -16,7 +16,7 @@ def source_weights(sources: tuple[Camera, ...], target: Camera, most: int) -> np
     places, axes, fields = _stands(sources)
     offsets = (places - target.position) @ target.rotation.T
     distances = np.linalg.norm(offsets, axis=1)
-    if len(sources) > 2:
+    if len(sources) > min(most, 2):
         # One that looks elsewhere is as good as far away, wherever it stands.
         spacing = np.sort(distances)[min(most, len(sources) - 1)]
         turns = np.arccos(np.clip(axes @ target.rotation[2], -1, 1)) / (fields + _stands((target,))[2])
