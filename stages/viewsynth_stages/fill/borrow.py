@@ -76,9 +76,7 @@ class Borrower:
             if is_wary and (path.drift.any() or path.other.camera != self.view.camera):
                 continue
             loan = self.borrow(path, wanted)
-            trusted = loan.trusted & (
-                np.abs(loan.values[:, 0] - self.back[wanted]) < (self.slack if is_wary else np.inf)
-            )
+            trusted = loan.trusted & (loan.values[:, 0] < self.back[wanted] + (self.slack if is_wary else np.inf))
             values[wanted[trusted]] = loan.values[trusted]
             wanted = wanted[~trusted]
             if not len(wanted):

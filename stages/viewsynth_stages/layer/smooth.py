@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+import cv2
 import numpy as np
 
 from viewsynth import View, kernel
@@ -14,6 +15,7 @@ from .band import MARGIN, Band
 _SAME_LEVELS = 3.0
 _NEARER, _FARTHER = 0.3, 0.6  # of the step that hides it, by which the same surface may differ in depth
 _LED = 0.2, 0.5  # one ray's share of the say, between which its edge is carried on ever more sharply
+_UNANIMOUS = 0.6, 0.95
 _SHARP_FOR = 8.0  # cells, after which it fades
 _MARGIN_LEVELS = 16.0  # stand in for that step, beyond the frame
 
@@ -48,7 +50,22 @@ def smooth_background(band: Band, rays: int, structure: int) -> tuple[View, Line
     cells, origins = np.column_stack(np.divmod(places[led], view.depth.shape[1])[::-1]), shore[met.leads[led]]
     closeness = np.minimum(_SHARP_FOR / np.abs(cells - origins).max(1), 1)
     strengths = np.minimum((met.shares[led] - _LED[0]) / (_LED[1] - _LED[0]), 1) * closeness
+    strengths *= _unanimity(cells, origins, view.depth.shape)
     return filled, Lines(cells, origins.astype(np.int64), strengths.astype(np.float32))
+
+
+def _unanimity(cells: np.ndarray, origins: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+    """1 where the cells all round are led the same way. Where rays take turns, sharp copies would look like hatching."""
+    across, down = (cells - origins).T.astype(np.float32)
+    lengths, ways = across * across + down * down, np.zeros((*shape, 2), np.float32)
+    # The angle is doubled, so that the two ends of one line agree.
+    ways[cells[:, 1], cells[:, 0]] = (
+        np.column_stack([across * across - down * down, 2 * across * down]) / lengths[:, None]
+    )
+    is_unbroken = (across * down == 0) | (abs(across) == abs(down))  # any other ray steps over cells, and leaves dots
+    return np.asarray(
+        is_unbroken * np.interp(np.hypot(*cv2.blur(ways, (3, 3))[cells[:, 1], cells[:, 0]].T), _UNANIMOUS, (0, 1))
+    )
 
 
 @kernel
