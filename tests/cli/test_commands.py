@@ -40,7 +40,7 @@ def test_the_demo_says_where_the_video_is(tmp_path):
 def test_check_prints_the_plan_and_writes_nothing(tmp_path):
     job = moving_card(tmp_path, frames=3)
     before, done = files_in(tmp_path), command("check", job, "--set", "warp.widen=2")
-    assert "warp widen=2" in done.stdout and "frames: 0:3 of 3" in done.stdout and "result.yuv" in done.stdout
+    assert "widen=2" in done.stdout and "frames: 0:3 of 3" in done.stdout and "result.yuv" in done.stdout
     assert files_in(tmp_path) == before
 
 

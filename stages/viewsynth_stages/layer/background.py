@@ -17,12 +17,13 @@ from .patches import origins
 from .reach import reach_of
 from .smooth import continue_lines, smooth_background
 
-_CELL = 1.2, 0.9  # in a video and in a still: an estimator's pixels, before it is rounded to a power of two
+_CELL = 1.2, 0.9  # estimator's pixels, before rounding to a power of two: at video speed, and with time to spare
 _RAYS, _STRUCTURE = 16, 4
 _DETAIL_BLUR = 2.0  # cells: what this Gaussian removes is detail
-_DETAIL_LIMIT = 40 / 255  # of the peak: more is an edge, which in the wrong place would show as a ghost
+# Of the peak, with exact outlines and with doubtful ones: more is an edge, which would show as a ghost.
+_DETAIL_LIMIT = 0.16, 0.04
 _PATCH_LIMIT = 0.6
-_PATCH_SHARE = 0.6  # of the patches' broad colours
+_PATCH_SHARE = 0.7, 0.1  # of the patches' broad colours: with exact outlines, and with doubtful ones
 
 
 class HiddenBackground(BuiltIn):
@@ -42,7 +43,12 @@ class HiddenBackground(BuiltIn):
         reach = reach_of(view, frame) if view.background is None else None
         if reach:
             color, depth = view._fringe[:2] if view._fringe else (view.color, complete_depth(view))
-            cell = 2 ** max(round(math.log2(_CELL[frame._notes.is_still] * estimator_pixel(depth.size))), 0)
+            cell = 2 ** max(
+                round(
+                    math.log2(_CELL[frame._notes.is_still or self.texture == "patches"] * estimator_pixel(depth.size))
+                ),
+                0,
+            )
             band = band_of(view, color, depth, reach, cell)
             if not np.isnan(band.back).all():
                 view = view.replace(background=self._built(view, color, band, frame._notes.is_still))
@@ -59,13 +65,15 @@ class HiddenBackground(BuiltIn):
         textured = range(0 if self.texture == "none" else 3 if color.format.model == "rgb" else 1)
         is_patched = self.texture == "patches" and is_still
         chosen = () if not textured else origins(band, hidden) if is_patched else donors(band.view, filled, hidden)
+        share = float(np.interp(1 if view.relative_depth else view.depth_doubt or 0, (0, 1), _PATCH_SHARE))
+        limit = float(np.interp(view.depth_doubt or 0, (0, 1), _DETAIL_LIMIT))
         for n in textured:
             sharp, peak = _with_margins(color.planes[n], band), color.format.peak
             blurred = cv2.resize(cv2.GaussianBlur(band.view.color.planes[n], (0, 0), _DETAIL_BLUR), camera.size)
             if is_patched:
-                planes[n] = _patched(planes[n], sharp, blurred, chosen, band.cell, peak)
+                planes[n] = _patched(planes[n], sharp, blurred, chosen, band.cell, share, peak)
             else:
-                add_grain(planes[n], sharp, blurred, chosen, band.cell, _DETAIL_LIMIT * peak, peak)
+                add_grain(planes[n], sharp, blurred, chosen, band.cell, limit * peak, peak)
             continue_lines(lines, band.cell, sharp, planes[n])
         picture = Picture(tuple(planes), color.format)
         return View(name=view.name, camera=camera, color=picture, depth=depth, depth_range=view.depth_range)
@@ -78,7 +86,13 @@ def _with_margins(plane: np.ndarray, band: Band) -> np.ndarray:
 
 
 def _patched(
-    plane: np.ndarray, sharp: np.ndarray, blurred: np.ndarray, came_from: tuple[np.ndarray, ...], cell: int, peak: int
+    plane: np.ndarray,
+    sharp: np.ndarray,
+    blurred: np.ndarray,
+    came_from: tuple[np.ndarray, ...],
+    cell: int,
+    share: float,
+    peak: int,
 ) -> np.ndarray:
     size = plane.shape[::-1]
     cells, pixels = np.indices(came_from[0].shape, np.float32)[::-1], np.indices(plane.shape, np.float32)[::-1]
@@ -89,7 +103,7 @@ def _patched(
     copied, broad = (cv2.remap(each, *places, cv2.INTER_NEAREST).astype(np.float32) for each in (sharp, blurred))
     detail = copied - broad
     coarse = cv2.GaussianBlur(broad - plane, (0, 0), _DETAIL_BLUR * cell)  # which also hides the patches' seams
-    mixed = plane + _PATCH_SHARE * coarse + detail / (1 + np.abs(detail) / (_PATCH_LIMIT * peak))
+    mixed = plane + share * coarse + detail / (1 + np.abs(detail) / (_PATCH_LIMIT * peak))
     return np.asarray(np.rint(mixed).clip(0, peak), plane.dtype)
 
 

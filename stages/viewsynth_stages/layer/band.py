@@ -12,7 +12,7 @@ from .reach import CELLS, Reach
 
 BLOCK = 4  # cells; margins are whole blocks, so that nothing shifts when they change
 _SLACK = 2  # cells past the furthest that is uncovered, since the band's last ones take on the foreground's colour
-_LEAST_GAP = 2.5  # pixels; a narrower crack is left to the fill
+_LEAST_GAP = 2.5, 12  # pixels, in sure and in doubtful depth; a narrower crack is left to the fill
 _LEAST_LEVELS = 2.5
 _LESSER = 0.3  # of the reach of the outline that the band is behind: a step with less does not begin a band of its own
 _NESTED = 4
@@ -40,11 +40,11 @@ class Band:
 
 def band_of(view: View, color: Picture, depth: np.ndarray, reach: Reach, cell: int) -> Band:
     """`color` and `depth` stand in for the view's own."""
-    fronts = _nearest_in_cells(depth, cell)
+    fronts, least_gap = _nearest_in_cells(depth, cell), np.interp(view.depth_doubt or 0, (0, 1), _LEAST_GAP)
     back, distances = np.full_like(fronts, np.nan), np.full_like(fronts, np.inf)
     ways, rules = (
         np.zeros(fronts.shape, np.uint8),
-        np.array([_LEAST_LEVELS * view.depth_level, _LEAST_GAP / cell], np.float32),
+        np.array([_LEAST_LEVELS * view.depth_level, least_gap / cell], np.float32),
     )
     moves = reach.moves / np.float32(cell)
     for way in 0, 1:
