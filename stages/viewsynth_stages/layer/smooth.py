@@ -55,7 +55,7 @@ def smooth_background(band: Band, rays: int, structure: int) -> tuple[View, Line
 
 
 def _unanimity(cells: np.ndarray, origins: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
-    """1 where the cells all round are led the same way. Where rays take turns, sharp copies would look like hatching."""
+    """1 where the cells all round are led the same way. Where rays take turns, sharp copies look like hatching."""
     across, down = (cells - origins).T.astype(np.float32)
     lengths, ways = across * across + down * down, np.zeros((*shape, 2), np.float32)
     # The angle is doubled, so that the two ends of one line agree.
