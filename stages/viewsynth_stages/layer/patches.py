@@ -28,7 +28,7 @@ def origins(band: Band, hidden: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     view: View = band.view
     assert view.depth is not None
     empty = hidden | np.isnan(view.depth)
-    rows, columns = (axis.astype(np.float32) for axis in np.indices(hidden.shape))
+    columns, rows = np.meshgrid(*(np.arange(side, dtype=np.float32) for side in hidden.shape[::-1]))
     if empty.all():
         return columns, rows
     canvas = canvas_of(view, view.depth, empty, _RULES)
