@@ -5,7 +5,7 @@ chain:
   - refine.margins
   - refine.pose
   - depth.match: {max_size: 1.5}
-  - upsample.guided: {last_rounds: 2, least_edge: 9, sharpen: true}
+  - upsample.guided: {rounds: 3, last_rounds: 2, least_edge: 12, sharpen: true}
   - denoise.cdt
   - denoise.temporal
   - refine.color
@@ -13,5 +13,5 @@ chain:
   - refine.check
   - layer.matte
   - layer.background
-  - warp: {sources: 6}
+  - warp: {sources: 6, blend: 16}
   - fill.background: {feather: true}

@@ -32,6 +32,7 @@ class View:
     holes: np.ndarray | None = None  # after warping, bool: the pixels that no source saw, filled or not
     unfilled: np.ndarray | None = None  # bool: the holes still empty, with NaN depth. None once all are filled
     sources: tuple[Camera, ...] = ()  # after warping, the cameras it was made from, the best first
+    _enlarged: float = 1.0  # how many times finer its depth's grid is than the one it was measured on
     _fringe: Fringe | None = None
     _trust: np.ndarray | None = None  # float32 from 0 to 1, of any size: how well other views bear out its depth
 

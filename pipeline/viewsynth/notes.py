@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .picture import Picture
+from .picture import ColorFormat, Picture
 
 Span = tuple[int, int]  # the first line of the picture, and the one after its last
 
@@ -46,6 +46,7 @@ class Fringe(NamedTuple):
 class Notes(NamedTuple):
     is_still: bool = False  # the inputs have one frame
     is_rough: bool = False  # only the range of its depth is wanted
+    stored_as: ColorFormat | None = None  # of all the colour that is written, if no plug-in will see it before then
     bars: Bars | None = None  # the black bars that were set aside before the chain
     shot_range: tuple[float, float] | None = None  # the shot's inverse depths, where depth is written to that range
     eased_range: tuple[float, float] | None = None  # the inverse depths by which this frame's views are placed

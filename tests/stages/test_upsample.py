@@ -170,10 +170,10 @@ def test_the_refinement_kernels_match_plain_versions():
         shades = np.array([np.sum((1.0 * color[tuple(tap)] - color[y, x]) ** 2) for tap in taps])
         steps = np.array([start[tuple(tap)] - start[y, x] for tap in taps])
         cost = shades / (8**2 + 0.6**2 * shades.mean()) + steps**2 / (3**2 + 0.7**2 * np.mean(steps**2))
-        weights, steps = [*np.maximum(1 - cost / 32, 0.1) ** 16, edges.OWN_WEIGHT], np.append(steps, 0)
+        weights, steps = [*np.maximum(1 - cost / 9, 0.01) ** 4, edges.OWN_WEIGHT], np.append(steps, 0)
         mean = np.average(steps, weights=weights)
         means[y, x], doubt[y, x] = start[y, x] + mean, np.average((steps - mean) ** 2, weights=weights)
-    step.filter((8, 0.6), (3, 0.7))
+    step.filter((8, 0.6), (3, 0.7), step.doubt)
     np.testing.assert_allclose(step.estimate, means, atol=1e-3)
     doubt += edges.LEAST_DOUBT
     np.testing.assert_allclose(step.doubt, doubt, rtol=1e-3, atol=1e-2)

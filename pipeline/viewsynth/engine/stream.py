@@ -16,6 +16,8 @@ from ..errors import InputError
 from ..frame import Frame
 from ..job import Step
 from ..kernels import Pool
+from ..media.write.outputs import Outputs
+from ..picture import ColorFormat
 from ..scene.cuts import thumbnails
 from .arrival import arriving
 from .chain import renders
@@ -69,10 +71,14 @@ def stream(
     finish: Callable[[Frame], T],
     room: Room = Room(),  # noqa: B008  it cannot change
     notify: Callable[[str], None] = lambda _: None,
+    stored_as: ColorFormat | None = None,
 ) -> Generator[T, None, None]:
-    """`finish` of each processed frame. It runs on the pool too. What the stages have to say goes to `notify`."""
+    """`finish` of each processed frame. It runs on the pool too. What the stages have to say goes to `notify`.
+
+    `stored_as` is the format to which `finish` will convert all colour.
+    """
     cv2.setNumThreads(0)  # the pool is the only source of parallel work
-    with closing(_Run(plan, frames, threads, timings, room)) as run:
+    with closing(_Run(plan, frames, threads, timings, room, stored_as)) as run:
         for result, notices in run.results(finish):
             for topic in [topic for topic in notices if topic not in plan.topics_said]:
                 plan.topics_said.add(topic)
@@ -81,9 +87,12 @@ def stream(
 
 
 class _Run:
-    def __init__(self, plan: Plan, frames: range, threads: int, timings: Timings, room: Room) -> None:
+    def __init__(
+        self, plan: Plan, frames: range, threads: int, timings: Timings, room: Room, stored_as: ColorFormat | None
+    ) -> None:
         self.plan, self.frames, self.timings, self.room = plan, frames, timings, room
         self.pool, self.ahead = Pool(threads), min(threads, MOST_AHEAD)
+        self.stored_as = stored_as if all(step.stage._is_trusted for step in plan.steps) else None
         self.has_windows = len(segments(plan.steps)) > 1
         if len(segments(plan.steps)) > 2:  # the other segments keep the pool busy, so a queued frame only takes memory
             self.ahead = max(self.ahead - 1, 1)
@@ -125,6 +134,7 @@ class _Run:
         def read(pending: Callable[[], Frame]) -> Item:
             with timings.of("read"):
                 frame = pending()
+                frame = frame.replace(_notes=frame._notes._replace(stored_as=self.stored_as))
                 return Item(frame, thumbnails(frame) if follows_shots or self.has_windows else ())
 
         def reading() -> Sources:
@@ -198,10 +208,9 @@ def deliver(
     frames: range,
     threads: int,
     timings: Timings,
-    prepare: Callable[[Frame], T],
-    write: Callable[[T], None],
+    outputs: Outputs,
+    write: Callable[[Any], None],
     advance: Callable[[int], None],
-    to_pipe: bool = False,
     room: Room = Room(),  # noqa: B008  it cannot change
     notify: Callable[[str], None] = lambda _: None,
 ) -> int:
@@ -214,10 +223,11 @@ def deliver(
         with timings.of(name):
             return function(value)
 
-    prepared = stream(plan, frames, threads, timings, partial(timed, "pack", prepare), room, notify)
+    pack = partial(timed, "pack", outputs.prepare)
+    prepared = stream(plan, frames, threads, timings, pack, room, notify, outputs.color_format)
     timed_write, count = partial(timed, "write", write), 0
     with ThreadPoolExecutor(1, "viewsynth-write") as writer, closing(prepared):
-        for _ in map(timed_write, prepared) if to_pipe else in_order(writer, timed_write, prepared, 2):
+        for _ in map(timed_write, prepared) if outputs.has_pipe else in_order(writer, timed_write, prepared, 2):
             advance(1)
             count += 1
     return count

@@ -31,7 +31,7 @@ def render_chunk(
     partial.mkdir()
     try:
         with outputs.open_chunk(chunk, partial) as write:
-            deliver(plan, chunk, threads, timings, outputs.prepare, write, advance, notify=notify)
+            deliver(plan, chunk, threads, timings, outputs, write, advance, notify=notify)
         try:
             partial.rename(whole)
         except OSError:

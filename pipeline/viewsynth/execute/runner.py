@@ -32,16 +32,7 @@ def execute(plan: Plan, settings: Settings, report: Report) -> list[Path]:
         room = spare_room(plan, frames, settings)
         with outputs.open() as write:
             report.rendered = deliver(
-                plan,
-                frames,
-                threads,
-                report.timings,
-                outputs.prepare,
-                write,
-                report.advance,
-                outputs.has_pipe,
-                room,
-                report.notify,
+                plan, frames, threads, report.timings, outputs, write, report.advance, room, report.notify
             )
     report.seconds = time.perf_counter() - start
     return outputs.paths

@@ -10,6 +10,7 @@ from viewsynth import Frame, Picture, View
 
 from ..built_in import BuiltIn
 from .develop import finished, leveled
+from .subsample import as_420
 
 
 class Demosaic(BuiltIn):
@@ -24,7 +25,9 @@ class Demosaic(BuiltIn):
         mosaic, peak = leveled(view.color.planes[0], format.sensor, format.peak)
         rgb = self.interpolate(mosaic, divmod(format.sensor.pattern.index("R"), 2), peak)
         planes = finished(rgb, peak, format.sensor, format)
-        return view.replace(color=Picture(tuple(planes), replace(format, model="rgb", sensor=None)))
+        color, stored = Picture(tuple(planes), replace(format, model="rgb", sensor=None)), frame._notes.stored_as
+        # A mosaic has no finer colour than 4:2:0 holds, and that is half the work for each later stage.
+        return view.replace(color=as_420(color, stored) if stored and stored.subsampling == (2, 2) else color)
 
     @abstractmethod
     def interpolate(self, mosaic: np.ndarray, red: tuple[int, int], peak: int) -> np.ndarray:

@@ -6,11 +6,12 @@ import cv2
 import numpy as np
 
 from viewsynth import Frame, View, parameter
+from viewsynth.kernels.gapless import gapless, has_gaps
 
 from ..built_in import BuiltIn
 from ..filters.bilateral import Taps, weighted_mean
 from ..filters.edges import BEND, EdgeFilter
-from ..filters.guide import Guide, color_edges
+from ..filters.guide import Guide, color_edges, resized
 from ..filters.noise import Noise, measure_noise
 from ..filters.sigma import smoothed
 from .damage import measure_damage
@@ -102,7 +103,7 @@ class Cdt(BuiltIn):
         spacing = max(noise.grain / 2, 1) if noise else 1  # enlarged noise needs an enlarged window
         blurred = weighted_mean(depth, Taps.square(1, _PILOT_BLUR, spacing), guide) if noise else depth
         if self.method == "cdt" or "cdt" in frame.maps:
-            luma = cv2.resize(view.color.luma(), size, interpolation=cv2.INTER_AREA)
+            luma = resized(view.color.luma(), size)
             edges = depth_edges(blurred, level, noise), color_edges(luma, _FAINT_COLOR_EDGE)
             common = common_distance(*edges, self.t1, self.t2)
             if self.method == "cdt":
@@ -123,12 +124,14 @@ class Cdt(BuiltIn):
         """The view without a codec's blocking and ringing. Telling edges from blocks takes both kinds of weight."""
         depth, level = view.depth, view.depth_level
         assert depth is not None
-        if self.method not in ("cdt", "trilateral"):
+        if self.method not in ("cdt", "trilateral") or view._enlarged >= 2:  # enlarging has left no marks to go by
             return view
         damage = measure_damage(depth, level, self.noise_floor, view.relative_depth)
         if damage is None:
             return view
-        guide, sigma = Guide.of(view.color, depth.shape[::-1]), min(damage.sigma, _WORST_DAMAGE)
+        guide, sigma = Guide.as_stored(view.color), min(damage.sigma, _WORST_DAMAGE)
+        if view.relative_depth or depth.shape != guide.planes[0].shape:
+            guide = guide.resized(depth.shape[::-1])
         sigma_depth = 1.2 * sigma * level
         if view.relative_depth:  # an estimator's edges were soft before they were coded, and are left so
             taps = Taps.square(max(self.radius // 2, 1), self.sigma_space)
@@ -137,12 +140,12 @@ class Cdt(BuiltIn):
             result = smoothed(depth, _BLOCK_SPACING, 0.55 * sigma_depth)
             edges = EdgeFilter(result, result, guide, level, max(BEND, sigma / 2))
             for _ in range(self.passes):
-                edges.filter(color_width=(12, 1.0), depth_width=(0.8 * sigma, 0.05 * sigma))
+                edges.filter(color_width=(12, 0.7), depth_width=(1.1 * sigma, 0.065 * sigma))
             edges.sharpen()
             result = edges.estimate
         if damage.certainty < 1:
             result = cv2.addWeighted(result, damage.certainty, depth, 1 - damage.certainty, 0)
-        return view.replace(depth=result)
+        return view.replace(depth=result if has_gaps(depth) else gapless(result))
 
     def _filter(
         self,

@@ -7,6 +7,7 @@ import cv2
 import numpy as np
 
 from viewsynth import Frame, View, in_bands, kernel, parameter
+from viewsynth.kernels.gapless import gapless, has_gaps
 from viewsynth.kernels.lanes import LANES, counting_from, load, prefetch, read, store, where, write
 
 from ..built_in import BuiltIn
@@ -18,6 +19,7 @@ _SAMPLES = 64  # a side of the grid on which wobble and drift are measured
 _LEAST_SAMPLES = 32
 _SLOTS = 8  # the neighbours are padded to a multiple of this, since each length of a tuple is compiled apart
 _ESTIMATOR_ROWS = 500  # about as many as an estimator works with, whatever its result is enlarged to
+_MOST_ROWS = 4
 _STEADY = 0.35  # levels of wobble that rounding to 8 bits alone can cause
 
 _known_profiles: WeakKeyDictionary[View, Profiles] = WeakKeyDictionary()
@@ -74,8 +76,8 @@ class TemporalDenoise(BuiltIn):
             for each, fit in zip(neighbours, maps.astype(np.float32), strict=True)
         ]
         padded = tuple(frames + frames[:1] * (-len(frames) % _SLOTS))
-        # Reading the neighbours is most of the cost, so rows that an estimator never told apart share one step.
-        rows = max(len(luma) // _ESTIMATOR_ROWS, 1) if view.relative_depth else 1
+        # Reading the neighbours is most of the cost, so rows that were never told apart share one step.
+        rows = max(len(luma) // _ESTIMATOR_ROWS, 1) if view.relative_depth else min(int(view._enlarged), _MOST_ROWS)
         out = np.empty_like(view.depth)
 
         def band(top: int, bottom: int) -> None:
@@ -83,7 +85,7 @@ class TemporalDenoise(BuiltIn):
             _take_mean_step(view.depth, luma, padded, len(frames), *rules, rows, *steady, sums, out, top, bottom)
 
         in_bands(band, len(out), band=128 * rows)
-        return view.replace(depth=out)
+        return view.replace(depth=out if has_gaps(view.depth) else gapless(out))
 
 
 @dataclass(frozen=True)

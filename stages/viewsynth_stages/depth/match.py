@@ -9,9 +9,9 @@ import numpy as np
 from pydantic import model_validator
 
 from viewsynth import Frame, InputError, View, parameter
+from viewsynth.kernels.gapless import has_gaps
 
 from ..built_in import BuiltIn
-from ..filters.gapless import has_gaps
 from ..filters.guide import Guide
 from ..filters.sparse import completed, is_sparse
 from ..geometry.cameras import parallax

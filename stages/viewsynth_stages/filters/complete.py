@@ -4,8 +4,7 @@ import cv2
 import numpy as np
 
 from viewsynth import View, kernel
-
-from .gapless import has_gaps
+from viewsynth.kernels.gapless import has_gaps
 
 
 def complete_depth(view: View) -> np.ndarray:

@@ -6,9 +6,9 @@ import cv2
 import numpy as np
 
 from viewsynth import View
+from viewsynth.kernels.gapless import gapless
 
 from .complete import complete_depth
-from .gapless import gapless
 from .ramps import without_ramps
 from .snap import SAME_LEVELS, measure_misfit, snapped
 

@@ -1,6 +1,6 @@
 """Fetches one row of a rectified source's colour, through the depth that the target sees.
 
-Neighbours mostly slide by the same whole number of pixels. So sixteen are read at once, for each shift among them.
+Neighbours mostly slide by one of two whole numbers of pixels. So sixteen are read at once, for each such pair.
 """
 
 import numpy as np
@@ -10,9 +10,8 @@ from viewsynth.kernels.lanes import (
     Lanes,
     evens,
     every,
-    first_lane,
-    first_where,
     floor,
+    highest,
     inlined,
     load,
     prefetch,
@@ -27,6 +26,7 @@ from .row_splat import MARGIN
 # A sample is a cubic between two pixels. These weigh the differences, one and two pixels either side, that give its
 # slopes; together they come close to three-lobed Lanczos.
 _CLOSE_SLOPE, _FAR_SLOPE = 0.84, -0.19
+_DONE = -1e6  # in place of a shift
 
 
 @inlined
@@ -83,21 +83,22 @@ def _add_samples(
     start, slide = every(-offset / step), every(-rate / step)
     for x in range(0, (layers.shape[1] - 2 * MARGIN + step - 1) // step, LANES):
         here, weight = _at_samples(layers, n, x, step), _at_samples(weights, n, x, step)
-        move = where(weight > 0, start + slide * here, 0)
+        move = where(weight > 0, start + slide * here, _DONE)
         shift = floor(move)
         phase = move - shift
         # Beside a tear the sample is linear: the slopes reach across it, and would leave a ghost.
         rise = max(abs(_at_samples(layers, n, x - 1, step) - here), abs(_at_samples(layers, n, x + 1, step) - here))
         bend = where(rise <= edge, phase - phase * phase, 0)
-        first = first_lane(shift)
-        at = _place(x, first, width)
-        sample, other = _between(room, 0, at, phase, bend), _between(room, 2, at, phase, bend)
-        while some(shift != first):
-            common = first_where(shift != first, shift)
-            at, is_met = _place(x, common, width), shift == common
-            sample = where(is_met, _between(room, 0, at, phase, bend), sample)
-            other = where(is_met, _between(room, 2, at, phase, bend), other)
-            shift = where(is_met, first, shift)
+        most = highest(shift)
+        at, is_most = _place(x, most, width), shift == most
+        sample, other = _between(room, 0, at, is_most, phase, bend), _between(room, 2, at, is_most, phase, bend)
+        shift = where(shift < most - np.float32(1), shift, _DONE)
+        while some(shift > _DONE):
+            most = highest(shift)
+            at, is_most, is_met = _place(x, most, width), shift == most, shift >= most - np.float32(1)
+            sample = where(is_met, _between(room, 0, at, is_most, phase, bend), sample)
+            other = where(is_met, _between(room, 2, at, is_most, phase, bend), other)
+            shift = where(is_met, _DONE, shift)
         write(sums, first_plane, MARGIN + x, read(sums, first_plane, MARGIN + x) + weight * sample)
         if first_plane:  # otherwise LLVM drops all the work on `other`
             write(sums, 2, MARGIN + x, read(sums, 2, MARGIN + x) + weight * other)
@@ -111,13 +112,18 @@ def _at_samples(rows: np.ndarray, n: int, x: int, step: int) -> Lanes:
 
 @inlined
 def _place(x: int, shift: float, width: int) -> int:
-    return MARGIN + min(max(x + int(shift), -LANES - 2), width)
+    return MARGIN + min(max(x + int(shift), -LANES - 1), width)
 
 
 @inlined
-def _between(room: np.ndarray, row: int, x: int, phase: Lanes, bend: Lanes) -> Lanes:
-    """The values at `phase` of the way from each sample to the next. With no `bend` they are linear."""
-    start = read(room, row, x)
-    rise = read(room, row, x + 1) - start
-    start_slope, end_slope = read(room, row + 1, x) - rise, read(room, row + 1, x + 1) - rise  # less the chord's
+def _between(room: np.ndarray, row: int, x: int, is_at_x: Lanes, phase: Lanes, bend: Lanes) -> Lanes:
+    """The values at `phase` of the way from each sample to the next: from `x` on, or in other lanes one sample sooner.
+
+    With no `bend` they are linear.
+    """
+    own, own_slope = read(room, row, x), read(room, row + 1, x)
+    start = where(is_at_x, own, read(room, row, x - 1))
+    rise = where(is_at_x, read(room, row, x + 1), own) - start
+    start_slope = where(is_at_x, own_slope, read(room, row + 1, x - 1)) - rise  # less the chord's
+    end_slope = where(is_at_x, read(room, row + 1, x + 1), own_slope) - rise
     return start + phase * rise + bend * (start_slope - phase * (start_slope + end_slope))

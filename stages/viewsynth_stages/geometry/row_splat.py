@@ -20,13 +20,14 @@ from viewsynth.kernels.lanes import (
     write_where,
 )
 
+from ..scratch import scratch
 from .surface import NOTHING, SLACK
 
 MARGIN = 3 * LANES  # either side of a scratch row, so that reading and writing it need no checks
 
 
 def scratch_rows(count: int, width: int) -> np.ndarray:
-    return np.zeros((count, width + 2 * MARGIN), np.float32)
+    return scratch(count, width + 2 * MARGIN)
 
 
 def scratch_ends() -> np.ndarray:
@@ -63,10 +64,11 @@ def splat_row(
         left = where(abs(back) <= edge, half_rate * back - (0.5 + SLACK), -overhang - SLACK)
         right = where(abs(on) <= edge, half_rate * on + 0.5, overhang)
         low, high = move - common + left, move - common + right  # each pixel covers the shifts from one to the other
-        if is_inside and not some((low <= -2) | (high > 2) | ((low <= -1) & (high > 1))):
-            for nearer in range(-1, 2):
-                shift = nearer if rate > 0 else -nearer
-                write_where(layers, n, MARGIN + x + np.int64(common) + shift, (low <= shift) & (high > shift), here)
+        # One comparison for each mask, since joining two takes many steps on a processor without mask registers.
+        if is_inside and not some(max(max(0 - low, high), high - low) >= 2):
+            at, way = MARGIN + x + np.int64(common), 1 if rate > 0 else -1
+            for shift in -way, 0, way:
+                write_where(layers, n, at + shift, where(low <= shift, high, shift) > shift, here)
             continue
         centre = counting_from(MARGIN + x) + move
         first, last = max(MARGIN, ceil(centre + left)), min(MARGIN + out_width, ceil(centre + right)) - 1

@@ -10,12 +10,12 @@ import cv2
 import numpy as np
 
 from viewsynth import Frame, View, kernel, parameter
+from viewsynth.kernels.gapless import gapless
 from viewsynth.kernels.lanes import LANES, read, write
 from viewsynth.kernels.subroutine import subroutine
 
 from ..built_in import BuiltIn
 from ..filters.complete import complete_depth
-from ..filters.gapless import gapless
 from ..filters.outlines import estimator_pixel
 from ..planes import copied, unpacked
 from ..warp.rim import BACKGROUND, FOREGROUND, LAYERS, OPACITY

@@ -5,9 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from viewsynth import Frame, View, kernel, parameter
+from viewsynth.kernels.gapless import gapless
+from viewsynth.kernels.lanes import LANES, Lanes, evens, inlined, load, store
 
 from ..built_in import BuiltIn
-from ..filters.gapless import gapless
 from ..match.occlusion import refilled
 from ..match.pairs import lead_over
 from ..match.pyramid import Pyramid
@@ -39,15 +40,43 @@ class Check(BuiltIn):
     def _checked(self, views: list[View], near: list[list[int]]) -> Sequence[View]:
         guessed = [is_guessed(view, self.estimated) for view in views]
         given = [shrunk(view, _WORKING_PIXELS) for view in views] if all(guessed) else views
+        # Depth that was enlarged has no strips so thin that half its size would lose them.
+        halves = [_halved(view) for view in views] if given is views and all(map(_is_enlarged, views)) else []
         mended = list(given)
         for n, others in enumerate(near):
             if others:
-                mended[n] = mended[n].replace(depth=reclaimed(mended[n], mended[others[0]]))
+                pair = [halves[n], halves[others[0]]] if halves else []
+                mended[n] = mended[n].replace(depth=reclaimed(mended[n], mended[others[0]], pair))
         depths = [
             _borne_out(view, mended[others[0]]) if others and doubtful else view.depth
             for view, others, doubtful in zip(mended, near, guessed, strict=True)
         ]
         return list(map(_changed, views, given, depths))
+
+
+def _is_enlarged(view: View) -> bool:
+    return view._enlarged >= 2 and min(view.camera.size) >= 4
+
+
+def _halved(view: View) -> View:
+    """With the farthest depth of each four pixels, so that any of them may be claimed."""
+    assert view.depth is not None
+    half = shrunk(view, view.depth.size // 3)
+    far = np.empty(half.camera.size[::-1], np.float32)
+    _halve_farthest(view.depth, far)
+    return half.replace(depth=far)
+
+
+@kernel
+def _halve_farthest(depth: np.ndarray, out: np.ndarray) -> None:
+    for y in range(len(out)):
+        for x in range(0, out.shape[1], LANES):
+            store(out, y, x, evens(_farthest(depth, 2 * y, 2 * x), _farthest(depth, 2 * y, 2 * x + LANES)))
+
+
+@inlined
+def _farthest(depth: np.ndarray, y: int, x: int) -> Lanes:
+    return min(min(load(depth, y, x), load(depth, y, x + 1)), min(load(depth, y + 1, x), load(depth, y + 1, x + 1)))
 
 
 def _borne_out(view: View, other: View) -> np.ndarray:

@@ -1,10 +1,10 @@
 """The stage that mends one view's depth edges."""
 
 from viewsynth import Frame, View, parameter
+from viewsynth.kernels.gapless import gapless
 
 from ..built_in import BuiltIn
 from ..filters.complete import complete_depth
-from ..filters.gapless import gapless
 from ..filters.mend import mended
 from ..filters.outlines import outlined
 

@@ -1,17 +1,21 @@
 """Takes back strips of foreground that a depth map gives to the background, which render as ghost outlines."""
 
+from collections.abc import Sequence
+from typing import NamedTuple
+
 import cv2
 import numpy as np
 
 from viewsynth import View, kernel
+from viewsynth.kernels.gapless import gapless
 from viewsynth.kernels.lanes import LANES, load, store, where
 
 from ..geometry.cameras import parallax, transfer_points
 from ..geometry.projection import project
 from ..planes import places_of, unpacked
 
-_REACH = np.ones((9, 9), np.uint8)  # how far a foreground may grow where the other view's depth does not vouch for it
-_SAME_SURFACE = 1.5  # pixels of parallax
+_REACH = 4  # pixels by which a foreground may grow where the other view's depth does not vouch for it
+_SAME_SURFACE = 1.0  # pixels of parallax
 
 # Costs, in mean 8-bit levels of colour difference.
 _MOST_UNLIKE = 40.0
@@ -19,47 +23,81 @@ _HIDDEN = 14.0  # a claim that the other view cannot test
 _FLOATING = 10.0  # extra for a claim that the other view's depth sees through
 _VOUCHED = 8.0  # taken off a nearer claim that the other view's depth agrees with
 _UNHEARD_OF = -5.0  # instead, where this view has no such foreground close by: it may be the other's false match
-_MARGIN = 4  # the mean gain, over 3 by 3 pixels, that carries a change; no pixel weighs more than this against it
+_CARRIED = 24  # the gain, summed over 3 by 3 pixels, that carries a change
+_MOST_AGAINST = 4  # no pixel weighs more than this against it
 
 
-def reclaimed(view: View, other: View) -> np.ndarray:
+class _Claims(NamedTuple):
+    """Nearer depths that some pixels might take."""
+
+    columns: np.ndarray  # int32
+    rows: np.ndarray
+    nearer: np.ndarray
+    vouched: np.ndarray  # what the other view's agreement would take off the cost
+
+
+def reclaimed(view: View, other: View, halves: Sequence[View] = ()) -> np.ndarray:
     """A pixel takes a nearer depth, from `other` or from close by, if that explains `other`'s colours plainly better.
 
     Both views have complete depth and one colour format. With nothing to take back, the result is the same array.
+    `halves` are the two at half size. Then only the claims that show promise there are tried at full size.
     """
-    assert view.depth is not None and other.depth is not None
-    depth, width = view.depth, view.depth.shape[1]
+    assert view.depth is not None
     slack = np.float32(max(_SAME_SURFACE / parallax(view.camera, other.camera), 2 * view.depth_level))
+    if halves:
+        rough = _claims(*halves[:2], slack=slack, reach=_REACH // 2)
+        gains = _gains(*halves[:2], rough, 2 * slack)
+        claims = _doubled(rough, _around(gains, rough, halves[0].camera.size) > 0, view.depth, 2 * slack)
+    else:
+        claims = _claims(view, other, slack, _REACH)
+    gains = _gains(view, other, claims, slack)
+    taken = (gains > 0) & (_around(gains, claims, view.camera.size) > _CARRIED)
+    if not taken.any():
+        return view.depth
+    depth = view.depth.copy()
+    depth[claims.rows[taken], claims.columns[taken]] = claims.nearer[taken]
+    return gapless(depth)
+
+
+def _claims(view: View, other: View, slack: np.float32, reach: int) -> _Claims:
+    assert view.depth is not None and other.depth is not None
+    depth = view.depth
     theirs, zoom = np.empty_like(depth), max(view.camera.K[0, 0] / other.camera.K[0, 0], 1.0)
-    project(other, other.color, other.depth, view.camera, edge=float(slack), zoom=zoom, sampling="cubic").splat(
-        0, theirs
-    )
-    beside, is_rivalled = cv2.dilate(depth, _REACH), np.empty(depth.shape, bool)
+    projection = project(other, other.color, other.depth, view.camera, edge=float(slack), zoom=zoom, sampling="cubic")
+    projection.splat(0, theirs)
+    beside, is_rivalled = cv2.dilate(depth, np.ones((2 * reach + 1,) * 2, np.uint8)), np.empty(depth.shape, bool)
     _mark_rivalled(depth, theirs, beside, 2 * slack, is_rivalled)
-    places = places_of(is_rivalled).astype(np.int32)
-    if not len(places):
-        return depth
-    own, given, grown = (plane.reshape(-1).take(places) for plane in (depth, theirs, beside))
-    nearer = np.where(given - own > 2 * slack, given, grown)
-    rows, columns = np.divmod(places, np.int32(width))
+    places = places_of(is_rivalled)
+    own, given, grown = (plane.take(places) for plane in (depth, theirs, beside))
+    rows, columns = np.divmod(places.astype(np.int32), np.int32(depth.shape[1]))
+    vouched = np.where(grown - own > 2 * slack, np.float32(_VOUCHED), np.float32(_UNHEARD_OF))
+    return _Claims(columns, rows, np.where(given - own > 2 * slack, given, grown), vouched)
+
+
+def _doubled(claims: _Claims, kept: np.ndarray, depth: np.ndarray, by: float) -> _Claims:
+    """The kept claims, for those of their four pixels in `depth` that they would bring nearer by so much."""
+    columns, rows, nearer, vouched = (values[kept] for values in claims)
+    four = 2 * columns + np.int32([[0], [1], [0], [1]]), 2 * rows + np.int32([[0], [0], [1], [1]])
+    stands = nearer - depth[four[::-1]] > by
+    return _Claims(*(np.broadcast_to(values, stands.shape)[stands] for values in (*four, nearer, vouched)))
+
+
+def _gains(view: View, other: View, claims: _Claims, slack: np.float32) -> np.ndarray:
+    """How much less each claim costs than the pixel's own depth."""
+    assert view.depth is not None
+    columns, rows, nearer, vouched = claims
     pixels, scale = np.array([columns, rows], np.float32).T, np.float32(255 / 3 / view.color.format.peak)
     pictures = unpacked(view.color)[0], *unpacked(other.color), scale
 
-    def costs(claims: np.ndarray, vouched: np.ndarray) -> np.ndarray:
-        landed, there = transfer_points(view.camera, other.camera, pixels, claims)
-        seen = *(np.array(values, np.float32) for values in (*landed.T, there)), other.depth, slack
-        found = np.empty(len(claims), np.float32)
+    def costs(depths: np.ndarray, vouched: np.ndarray) -> np.ndarray:
+        landed, there = transfer_points(view.camera, other.camera, pixels, depths)
+        seen = *(np.ascontiguousarray(values, np.float32) for values in (*landed.T, there)), other.depth, slack
+        found = np.empty(len(depths), np.float32)
         _costs(columns, rows, *seen, vouched, *pictures, found)
         return found
 
-    vouched = np.where(grown - own > 2 * slack, np.float32(_VOUCHED), np.float32(_UNHEARD_OF))
-    gains = np.maximum(costs(own, 0 * own) - costs(nearer, vouched), -_MARGIN).astype(np.int8)
-    taken = _carried(gains, columns, rows, *depth.shape)
-    if not taken.any():
-        return depth
-    depth = depth.copy()
-    depth.reshape(-1)[places[taken]] = nearer[taken]
-    return depth
+    own = view.depth.take(rows * view.depth.shape[1] + columns)
+    return np.maximum(costs(own, 0 * own) - costs(nearer, vouched), -_MOST_AGAINST).astype(np.int8)
 
 
 @kernel
@@ -100,10 +138,8 @@ def _costs(
             costs[n] = min(unlike * scale, np.float32(_MOST_UNLIKE)) + (_FLOATING if ahead > slack else -vouched[n])
 
 
-def _carried(gains: np.ndarray, columns: np.ndarray, rows: np.ndarray, height: int, width: int) -> np.ndarray:
-    """Which pixels gain, and have neighbours that do."""
-    spread, places = np.zeros((height + 2) * (width + 2), np.int8), (rows + 1) * (width + 2) + columns + 1
-    spread[places] = gains
-    taken, around = gains > 0, np.add.outer(np.arange(-1, 2) * (width + 2), np.arange(-1, 2)).reshape(-1, 1)
-    taken[taken] = spread.take(around + places[taken]).sum(0) > 9 * _MARGIN
-    return taken
+def _around(gains: np.ndarray, claims: _Claims, size: tuple[int, int]) -> np.ndarray:
+    """The sum of the gains in the 3 by 3 pixels round each claim."""
+    spread, places = np.zeros(size[::-1], np.int16), claims.rows * size[0] + claims.columns
+    spread.put(places, gains)
+    return np.asarray(cv2.boxFilter(spread, -1, (3, 3), normalize=False, borderType=cv2.BORDER_CONSTANT).take(places))

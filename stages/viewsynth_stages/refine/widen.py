@@ -4,11 +4,11 @@ import cv2
 import numpy as np
 
 from viewsynth import Frame, View, in_bands, kernel, parameter
+from viewsynth.kernels.gapless import gapless
 from viewsynth.kernels.lanes import LANES, load, store, where
 
 from ..built_in import BuiltIn
 from ..filters.complete import complete_depth
-from ..filters.gapless import gapless
 
 
 class Widen(BuiltIn):

@@ -4,9 +4,9 @@ import cv2
 import numpy as np
 
 from viewsynth import Frame, View, parameter
+from viewsynth.kernels.gapless import gapless, has_gaps
 
 from ..built_in import BuiltIn
-from ..filters.gapless import has_gaps
 from ..filters.guide import Guide
 from ..filters.sparse import completed, is_sparse
 from .gaps import fill_gaps
@@ -40,7 +40,8 @@ class Upsampler(BuiltIn):
                 else fill_gaps(depth, guide, view.depth_range)
             )
         if small:
-            depth = self.enlarged(depth, view, frame)
+            view = view.replace(_enlarged=factor(depth, size))
+            depth = gapless(self.enlarged(depth, view, frame))
             if not self.fill_gaps:
                 depth = np.where(np.isnan(nearest(given, size)), np.float32(np.nan), depth)
         return view if depth is view.depth else view.replace(depth=depth)
@@ -61,9 +62,3 @@ def factor(depth: np.ndarray, size: tuple[int, int]) -> float:
 
 def nearest(depth: np.ndarray, size: tuple[int, int]) -> np.ndarray:
     return cv2.resize(depth, size, interpolation=cv2.INTER_NEAREST_EXACT)
-
-
-def bicubic(depth: np.ndarray, size: tuple[int, int]) -> np.ndarray:
-    """Keys's cubic, kept within the input's range: an overshoot could pass infinity and land behind the camera."""
-    large = cv2.resize(depth, size, interpolation=cv2.INTER_CUBIC)
-    return large.clip(depth.min(), depth.max(), out=large)

@@ -5,6 +5,8 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
+from ..filters.guide import resized
+
 _LINES = 192  # rows, and as many columns, that are looked at
 _CLEAR_STEP = 16  # levels
 _PRIOR = 1000.0  # levels of steps, as if seen in area means: a few odd edges must not decide
@@ -25,9 +27,8 @@ class Footprint(NamedTuple):
     def sample(self, large: np.ndarray, size: tuple[int, int]) -> np.ndarray:
         """What would have been measured if `large` were the truth."""
         small = cv2.resize(large, size, interpolation=cv2.INTER_LINEAR)
-        if self.coverage:
-            areas = cv2.resize(large, size, interpolation=cv2.INTER_AREA)
-            small = cv2.addWeighted(areas, self.coverage, small, 1 - self.coverage, 0)
+        if self.coverage and large.shape != (2 * size[1], 2 * size[0]):  # at half size the two are the same
+            small = cv2.addWeighted(resized(large, size), self.coverage, small, 1 - self.coverage, 0)
         return cv2.GaussianBlur(small, (0, 0), self.blur) if self.blur else small
 
 

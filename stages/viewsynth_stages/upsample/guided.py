@@ -16,7 +16,7 @@ from .base import Upsampler, factor
 from .footprint import Footprint, measure_blur, measure_coverage
 from .refine import Refinement
 
-_DENOISER = Cdt(radius=3, sigma_space=2.0)  # a smaller window than for full-size depth, whose detail is broader
+_DENOISER = Cdt(radius=2, sigma_space=2.0)  # a smaller window than for full-size depth, whose detail is broader
 
 
 class Guided(Upsampler):
@@ -73,18 +73,22 @@ class Guided(Upsampler):
         footprint = Footprint(coverage, measure_blur(depth, view.depth_level) if self.blur is None else self.blur)
         # The less the depth tells, the more colour must.
         trust = math.sqrt(growth / 4)
-        color_width = (8 / trust, 0.6 / trust)
-        # An area's mean says where an edge crosses it. A point does not, so points are followed less closely.
-        depth_width, gain = (6.5 - 4 * coverage, 0.7), 0.6 + 1.1 * coverage
+        color_width = (9 / trust, (0.8 + 0.16 * coverage) / trust**1.2)
+        # An area's mean says where an edge crosses it. A point does not, so points are followed less closely, and the
+        # edge that errs least is softer.
+        softness = 0.66 if self.sharpen else 0.84 - 0.14 * coverage
+        depth_width, gain = (7 - 4.2 * coverage, softness * trust**0.7), 0.6 + 1.1 * coverage
 
-        estimate, guides = depth, _pyramid(Guide.of(view.color), depth.shape, growth)
+        estimate, guides = depth, _pyramid(Guide.as_stored(view.color), depth.shape, growth)
         for guide in guides:
             is_last_of_several = guide is guides[-1] and len(guides) > 1 and self.last_rounds is not None
             rounds = (self.last_rounds or 0) if is_last_of_several else self.rounds
-            step = Refinement(estimate, guide, view.depth_level, self.least_edge, rounds > 1 or guide is not guides[-1])
+            step = Refinement(estimate, guide, view.depth_level, self.least_edge)
             for turn in range(1, rounds + 1):
-                step.filter(color_width, depth_width)
-                if turn < rounds or guide is not guides[-1]:  # a correction leaves specks, so a filter is last
+                if turn == rounds and guide is guides[-1]:  # a correction leaves specks, so a filter is last
+                    step.filter(color_width, depth_width)
+                else:
+                    step.filter(color_width, depth_width, step.doubt)
                     step.correct(depth, footprint, gain)
             estimate = step.estimate
         if self.sharpen:

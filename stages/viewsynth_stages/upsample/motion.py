@@ -11,7 +11,8 @@ from viewsynth import Frame, View, parameter
 from ..filters.bilateral import Taps, weighted_mean
 from ..filters.guide import Guide, color_edges
 from ..filters.noise import measure_noise
-from .base import Upsampler, bicubic, factor, nearest
+from .base import Upsampler, factor, nearest
+from .bicubic import bicubic
 from .footprint import Footprint, measure_coverage
 
 _CLEAR_EDGE = 100

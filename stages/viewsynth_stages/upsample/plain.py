@@ -4,7 +4,8 @@ import numpy as np
 
 from viewsynth import Frame, View
 
-from .base import Upsampler, bicubic, nearest
+from .base import Upsampler, nearest
+from .bicubic import bicubic
 
 
 class Nearest(Upsampler):

@@ -1,16 +1,16 @@
 """One level of guided upsampling: moving the edges of an enlarged estimate to where colour and the input put them."""
 
-from typing import Any
+from functools import cached_property
 
 import cv2
 import numpy as np
 
 from viewsynth import in_bands, kernel
-from viewsynth.kernels.subroutine import subroutine
+from viewsynth.kernels.lanes import Lanes, every, first_lane, highest, inlined, load, store
 
-from ..filters.edges import BEND, LEAST_DOUBT, RUN, EdgeFilter
-from ..filters.guide import Guide, padded
-from .base import bicubic
+from ..filters.edges import BEND, BLOCK_ROWS, LEAST_DOUBT, EdgeFilter
+from ..filters.guide import Guide, padded, resized
+from .bicubic import bicubic
 from .footprint import Footprint
 
 f32 = np.float32
@@ -21,71 +21,68 @@ _MOMENTUM = 0.5
 class Refinement(EdgeFilter):
     """An estimate at the guide's size. It starts as `coarse`, enlarged, and changes only near the bends in that."""
 
-    def __init__(
-        self, coarse: np.ndarray, guide: Guide, level: float, bend: float = BEND, will_correct: bool = True
-    ) -> None:
+    def __init__(self, coarse: np.ndarray, guide: Guide, level: float, bend: float = BEND) -> None:
         super().__init__(bicubic(coarse, guide.planes[0].shape[::-1]), coarse, guide, level, bend)
-        if will_correct:
-            self.doubt = np.zeros(self.estimate.shape, f32)
         self._push: np.ndarray | float = 0.0
+
+    @cached_property
+    def doubt(self) -> np.ndarray:
+        """For the filter before a correction to write."""
+        return np.zeros(self.estimate.shape, f32)
 
     def correct(self, measured: np.ndarray, footprint: Footprint, gain: float) -> None:
         """Move the estimate so that sampling it comes nearer to giving `measured`."""
         (rows, columns), small = self.estimate.shape, measured.shape[::-1]
         self._push = _MOMENTUM * self._push + gain * (measured - footprint.sample(self.estimate, small))
-        total_doubt = cv2.resize(self.doubt, small, interpolation=cv2.INTER_AREA) + LEAST_DOUBT
-        shares = padded(cv2.merge([self._push, total_doubt]), 1)
-        grid = _positions(rows, small[1]), _positions(columns, small[0])
+        shares = padded(self._push, 1), padded(resized(self.doubt, small) + LEAST_DOUBT, 1)
+        rules = _positions(rows, small[1]), _positions(columns, small[0]), *cv2.minMaxLoc(measured)[:2]
         in_bands(
-            _correct_rows, rows, self.doubt, self._runs, shares, *grid, measured.min(), measured.max(), self.estimate
+            _correct_blocks, len(self._corners), self._corners, self.doubt, shares, *rules, self.estimate, band=1024
         )
 
 
 def _positions(count: int, small_count: int) -> np.ndarray:
     """Where each pixel's centre lies on the small grid, once that has a margin of one."""
-    return ((np.arange(count) + 0.5) * small_count / count + 0.5).astype(f32)
+    return ((np.arange(count) + 0.5) * small_count / count + 0.5).astype(f32)[None]
 
 
 @kernel
-def _correct_rows(
+def _correct_blocks(
+    corners: np.ndarray,
     doubt: np.ndarray,
-    runs: np.ndarray,
-    shares: np.ndarray,
+    shares: tuple[np.ndarray, np.ndarray],
     ys: np.ndarray,
     xs: np.ndarray,
-    farthest: np.float32,
-    nearest: np.float32,
+    farthest: float,
+    nearest: float,
     estimate: np.ndarray,
-    top: int,
-    bottom: int,
+    start: int,
+    stop: int,
 ) -> None:
-    """Share each small pixel's error among the large ones in proportion to their doubt: sure pixels do not ring."""
-    width = estimate.shape[1]
-    push, total = np.empty(shares.shape[1], f32), np.empty(shares.shape[1], f32)
-    for row in range(top, bottom):
-        above = int(ys[row])
-        down = ys[row] - f32(above)
-        left, right = _next_span(runs, row, np.int64(0), width)  # a bare 0 would compile it twice
-        while left < right:
-            for j in range(int(xs[left]), int(xs[right - 1]) + 2):
-                push[j] = shares[above, j, 0] + down * (shares[above + 1, j, 0] - shares[above, j, 0])
-                total[j] = shares[above, j, 1] + down * (shares[above + 1, j, 1] - shares[above, j, 1])
-            where, depth, share = xs[left:], estimate[row, left:], doubt[row, left:]
-            for x in range(right - left):
-                i = np.uint32(where[x])
-                across = where[x] - f32(i)
-                error = (push[i] + across * (push[i + 1] - push[i])) / (total[i] + across * (total[i + 1] - total[i]))
-                depth[x] = min(max(depth[x] + share[x] * error, farthest), nearest)
-            left, right = _next_span(runs, row, right, width)
+    """Share each small pixel's error among the large ones in proportion to their doubt: sure pixels do not ring.
+
+    `shares` has the small pixels' errors and total doubts. A block's rows mostly lie between the same two of its rows.
+    """
+    for block in range(start, stop):
+        top, left = corners[block, 0], corners[block, 1]
+        places, above = load(xs, 0, left), -3
+        upper = lower = every(0), every(0)
+        for y in range(top, min(top + BLOCK_ROWS, len(estimate))):
+            while above < int(ys[0, y]):
+                above = max(above + 1, int(ys[0, y]) - 1)
+                upper, lower = lower, (_along(shares[0], above + 1, places), _along(shares[1], above + 1, places))
+            down = ys[0, y] - f32(above)
+            error = (upper[0] + down * (lower[0] - upper[0])) / (upper[1] + down * (lower[1] - upper[1]))
+            store(
+                estimate, y, left, min(max(load(estimate, y, left) + load(doubt, y, left) * error, farthest), nearest)
+            )
 
 
-@subroutine
-def _next_span(runs: np.ndarray, row: int, after: Any, width: int) -> tuple[int, int]:
-    """The columns that start and end a row's next unbroken stretch of runs. After the last, they are equal."""
-    first = (after + RUN - 1) // RUN
-    while first < runs.shape[1] and not runs[row, first]:
-        first += 1
-    last = first
-    while last < runs.shape[1] and runs[row, last]:
-        last += 1
-    return min(first * RUN, width), min(last * RUN, width)
+@inlined
+def _along(plane: np.ndarray, y: int, places: Lanes) -> Lanes:
+    """A row's values at rising places, interpolated."""
+    first = int(first_lane(places))
+    values = every(plane[y, first])
+    for x in range(first, int(highest(places)) + 1):
+        values += min(max(places - x, 0), 1) * (plane[y, x + 1] - plane[y, x])
+    return values

@@ -9,7 +9,8 @@ import numpy as np
 from viewsynth import Frame, View, in_bands, kernel, parameter
 
 from ..filters.guide import Guide, decay, padded, squared_distance
-from .base import Upsampler, bicubic, factor
+from .base import Upsampler, factor
+from .bicubic import bicubic
 
 f32 = np.float32
 

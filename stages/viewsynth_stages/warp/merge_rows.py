@@ -8,13 +8,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from viewsynth import ColorFormat, Picture, in_bands, kernel
-from viewsynth.kernels.lanes import LANES, counting_from, read, store, write
+from viewsynth.kernels.lanes import LANES, counting_from, every, read, store, write
 
 from ..geometry.row_fetch import add_row
 from ..geometry.row_splat import MARGIN, scratch_ends, scratch_rows, splat_row
 from ..geometry.rows import RowProjection
 from ..planes import load_for_plane, unpacked
-from .merge import LEAST_SAY, STEEPEST, as_samples, blank, blending, inside_by, weigh_row
+from .merge import LEAST_SAY, STEEPEST, as_samples, blank, blending, weigh_row
 
 _SLOTS = 4  # the sources are padded to a multiple of this, since each length of a tuple is compiled apart
 
@@ -72,10 +72,13 @@ def _merge_rows(
         for n in range(len(shares)):
             source_depth, _, rules = sources[n]
             splat_row(source_depth, y, rules, ends, layers, n)
-            for x in range(0, depth.shape[1] if len(shares) > 1 else 0, LANES):
-                column = counting_from(x) - rules[0] - rules[1] * max(read(layers, n, MARGIN + x), -1e9)
-                inside = inside_by(column, np.float32(source_depth.shape[1]), fades[n])
-                write(weights, n, MARGIN + x, shares[n] * max(inside, LEAST_SAY))
+            middle = np.float32(source_depth.shape[1] - 1) / np.float32(2)
+            share, slope = every(shares[n]), every(shares[n] * fades[n])
+            places, rate, most = counting_from(-rules[0] - middle), every(rules[1]), slope * (middle + 0.5)
+            for x in range(MARGIN, MARGIN + depth.shape[1] if len(shares) > 1 else 0, LANES):  # as `inside_by`
+                from_middle = abs(places - rate * max(read(layers, n, x), -1e9))
+                write(weights, n, x, max(min(most - slope * from_middle, share), share * LEAST_SAY))
+                places += LANES
         weigh_row(layers, weights, 0, MARGIN, len(shares), fade, depth, holes, y)
         planes_here = 1 if y & down else plane_count
         for n in range(len(shares)):
@@ -83,7 +86,8 @@ def _merge_rows(
             add_row(planes, planes_here, right, down, y, rules, layers, weights, n, room, sums)
         for n in range(planes_here):
             plane, row, step = out[n], y >> down if n else y, 1 + right if n else 1
+            empty = every(black[n])
             for x in range(0, plane.shape[1], LANES):
                 is_hole = load_for_plane(holes, y, x, step)
-                store(plane, row, x, as_samples(read(sums, n, MARGIN + x), is_hole, black[n], peak))
+                store(plane, row, x, as_samples(read(sums, n, MARGIN + x), is_hole, empty, peak))
                 write(sums, n, MARGIN + x, 0)

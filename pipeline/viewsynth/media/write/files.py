@@ -196,6 +196,8 @@ class FloatSink(FileSink):
 
 
 class RawSink(FileSink):
+    format: ColorFormat
+
     def __init__(self, content: Content, delivery: Delivery, suffix: str) -> None:
         super().__init__(content, delivery, suffix)
         self.takes_only(["pixel_format", "lossless", *DEPTH_KEYS])
@@ -206,8 +208,8 @@ class RawSink(FileSink):
                 f"{setting('output.pixel_format')} '{self.spec.pixel_format}' is unknown. Give yuv420p, yuv422p, "
                 "yuv444p, gray or gbrp, with 10le, 12le or 16le after it for more than 8 bits."
             )
-        self._format = content.stored_as(layout, usual_matrix(content.size))
-        if self.spec.lossless and content.is_color and not keeps_samples(content.format, self._format):
+        self.format = content.stored_as(layout, usual_matrix(content.size))
+        if self.spec.lossless and content.is_color and not keeps_samples(content.format, self.format):
             raise InputError(
                 f"this {setting('output.pixel_format')} cannot keep every sample. Choose another, or remove "
                 f"{setting('output.lossless')}."
@@ -223,10 +225,10 @@ class RawSink(FileSink):
         return ColorFormat(model="yuv", subsampling=(2, 2), full_range=False)
 
     def join(self, chunks: Sequence[Path], path: Path) -> None:
-        samples = sum(rows * columns for rows, columns in self._format.plane_shapes(self.content.size))
-        self.check_length(chunks, samples * self._format.dtype.itemsize)
+        samples = sum(rows * columns for rows, columns in self.format.plane_shapes(self.content.size))
+        self.check_length(chunks, samples * self.format.dtype.itemsize)
         super().join(chunks, path)
 
     def encode(self, frame: Frame) -> Sequence[np.ndarray]:
-        planes = self.content.picture(frame, self._format).planes
-        return (planes[1], planes[2], planes[0]) if self._format.model == "rgb" else planes
+        planes = self.content.picture(frame, self.format).planes
+        return (planes[1], planes[2], planes[0]) if self.format.model == "rgb" else planes

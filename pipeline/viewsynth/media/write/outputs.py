@@ -30,6 +30,8 @@ class Outputs:
         self._tracks = plan_tracks(specs, delivery)
         self.paths = [track.name for track in self._tracks]
         self.has_pipe = any(track.is_pipe for track in self._tracks)
+        formats = {track.sink.format for track in self._tracks if track.sink.content.is_color}
+        self.color_format = formats.pop() if len(formats) == 1 else None
         said = (
             f"{shown_output(track.sink.spec.path)}: {text}" for track in self._tracks for text in track.sink.notices
         )

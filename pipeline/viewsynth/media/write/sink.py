@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 from ...errors import InputError, setting
 from ...frame import Frame
+from ...picture import ColorFormat
 from ..pack.content import Content
 from ..pack.delivery import Delivery
 from ..pixel_formats import HDR_TRANSFERS
@@ -28,6 +29,7 @@ class Sink:
     """One kind of output file. Making one checks its settings, and creates nothing."""
 
     holds_profile = False  # whether its kind of file may take an ICC profile
+    format: ColorFormat | None = None  # of the planes that a kind of video stores
 
     def __init__(self, content: Content, delivery: Delivery, suffix: str) -> None:
         self.content, self.delivery, self.suffix, self.spec = content, delivery, suffix, content.spec

@@ -31,6 +31,7 @@ class VideoSink(TimedSink):
         super().__init__(content, delivery, suffix)
         source = delivery.source
         self._encoder = encoder = Encoder(content, suffix, source.color.clip.side_data if source else {})
+        self.format = encoder.format
         # In Matroska, only a bitstream that has a place for the shape of pixels keeps it.
         keeps_aspect = suffix not in (".mkv", ".webm") or encoder.codec.canonical_name in ("h264", "hevc")
         if content.is_color and content.pixel_aspect != 1 and not keeps_aspect:

@@ -26,13 +26,15 @@ class PipeClosed(BrokenPipeError):
 
 
 class Y4mSink(Sink):
+    format: ColorFormat
+
     def __init__(self, content: Content, delivery: Delivery, suffix: str) -> None:
         super().__init__(content, delivery, suffix)
         self.takes_only(["pixel_format", "lossless", *DEPTH_KEYS])
         if self.spec.path == STANDARD_STREAM and os.isatty(1):
             raise InputError("it is a terminal, which cannot show video. Send it to a program, as in: ... | mpv -")
-        self._format = content.stored_as(self._layout(), usual_matrix(content.size))
-        if self.spec.lossless and content.is_color and not keeps_samples(content.format, self._format):
+        self.format = content.stored_as(self._layout(), usual_matrix(content.size))
+        if self.spec.lossless and content.is_color and not keeps_samples(content.format, self.format):
             raise InputError(
                 f"Y4M cannot keep every sample of this colour. Write .mkv, or remove {setting('output.lossless')}."
             )
@@ -41,7 +43,7 @@ class Y4mSink(Sink):
         siting = (
             (source.color.clip.chroma_siting if source else None) if content.format.subsampling == (2, 2) else "jpeg"
         )
-        self._header = Header(content.size, self._format, rate, content.pixel_aspect, siting=siting).line()
+        self._header = Header(content.size, self.format, rate, content.pixel_aspect, siting=siting).line()
         self.notices += content.level_notices() + self._losses()
 
     def _layout(self) -> ColorFormat:
@@ -62,7 +64,7 @@ class Y4mSink(Sink):
 
     def _losses(self) -> list[str]:
         """What the source has, and Y4M has no place for."""
-        format, source, losses = self._format, self.delivery.source, []
+        format, source, losses = self.format, self.delivery.source, []
         if not self.content.is_color:
             return []
         if source and source.color.clip.has_audio and self.spec.audio:
@@ -75,7 +77,7 @@ class Y4mSink(Sink):
         return losses
 
     def encode(self, frame: Frame) -> Sequence[np.ndarray]:
-        return [np.ascontiguousarray(plane) for plane in self.content.picture(frame, self._format).planes]
+        return [np.ascontiguousarray(plane) for plane in self.content.picture(frame, self.format).planes]
 
     def open(self, place: Place, frames: range, is_chunk: bool) -> Writer:
         path = place(frames[0])
@@ -100,8 +102,8 @@ class Y4mSink(Sink):
         return Writer(write, file.close, file.close)
 
     def join(self, chunks: Sequence[Path], path: Path) -> None:
-        samples = sum(rows * columns for rows, columns in self._format.plane_shapes(self.content.size))
-        self.check_length(chunks, len(FRAME) + 1 + samples * self._format.dtype.itemsize)
+        samples = sum(rows * columns for rows, columns in self.format.plane_shapes(self.content.size))
+        self.check_length(chunks, len(FRAME) + 1 + samples * self.format.dtype.itemsize)
         with path.open("wb") as whole:
             whole.write(self._header)
             for chunk in chunks:

@@ -9,6 +9,7 @@ import numpy as np
 
 from ....camera import Camera
 from ....errors import either, setting
+from ....kernels.gapless import gapless
 from ....picture import Picture, as_rgb
 from ...paths import shown
 from ...pixel_formats import Planes
@@ -221,6 +222,8 @@ class DepthReader:
             from ...look_up import look_up  # only now, since it imports numba
 
             depth = look_up(self._colormap.levels(planes) if self._colormap else planes[0], self._table)
+            if not np.isnan(self._table.min()):
+                gapless(depth)
         if self.encoding == "disparity":
             depth *= np.float32(1 / camera.K[0, 0])
         if self._spec.axis == "world":
