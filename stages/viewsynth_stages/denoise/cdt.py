@@ -137,7 +137,7 @@ class Cdt(BuiltIn):
             taps = Taps.square(max(self.radius // 2, 1), self.sigma_space)
             result = weighted_mean(depth, taps, guide, sigma_depth=sigma_depth)
         else:
-            result = smoothed(depth, _BLOCK_SPACING, 0.55 * sigma_depth)
+            result = smoothed(depth, _BLOCK_SPACING, 0.55 * sigma_depth, reach=1 if self.radius < 3 else 2)
             edges = EdgeFilter(result, result, guide, level, max(BEND, sigma / 2))
             for _ in range(self.passes):
                 edges.filter(color_width=(12, 0.7), depth_width=(1.1 * sigma, 0.065 * sigma))

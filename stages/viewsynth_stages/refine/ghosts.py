@@ -23,7 +23,7 @@ _HIDDEN = 14.0  # a claim that the other view cannot test
 _FLOATING = 10.0  # extra for a claim that the other view's depth sees through
 _VOUCHED = 8.0  # taken off a nearer claim that the other view's depth agrees with
 _UNHEARD_OF = -5.0  # instead, where this view has no such foreground close by: it may be the other's false match
-_CARRIED = 24  # the gain, summed over 3 by 3 pixels, that carries a change
+_CARRIED = 36  # the gain, summed over 3 by 3 pixels, that carries a change
 _MOST_AGAINST = 4  # no pixel weighs more than this against it
 
 
