@@ -4,7 +4,6 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Self
 
-import cv2
 import numpy as np
 from pydantic import model_validator
 
@@ -16,7 +15,8 @@ from ..filters.guide import Guide
 from ..filters.sparse import completed, is_sparse
 from ..geometry.cameras import parallax
 from ..geometry.ranking import source_shares
-from ..match.align import largest_move, misalignments, moved, moved_planes
+from ..match.align import largest_move, misalignments
+from ..match.nudge import nudged
 from ..match.pairs import has_baseline, neighbours, overlaps, shared_span
 from ..match.pyramid import Pyramid
 from ..match.rig import held_near, level_within, match_level
@@ -147,8 +147,9 @@ class MatchDepth(BuiltIn):
 def _aligned(pyramid: Pyramid, view: View, move: np.ndarray | None) -> tuple[Pyramid, View]:
     if move is None:
         return pyramid, view
-    planes = moved_planes(pyramid.planes, move, cv2.INTER_LINEAR)
-    return replace(pyramid, planes=planes), view.replace(color=moved(view.color, move))
+    color = replace(view.color, planes=nudged(view.color.planes, move, view.color.format.peak))
+    planes = color.planes if pyramid.planes is view.color.planes else nudged(pyramid.planes, move, 255)
+    return replace(pyramid, planes=planes), view.replace(color=color)
 
 
 def _hint(view: View) -> np.ndarray:

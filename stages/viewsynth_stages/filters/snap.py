@@ -37,7 +37,8 @@ _OWN_WEIGHT = 1.5 * _FULL_VOTE
 # Two rings of eight neighbours, each turned a little, as (across, down).
 _ANGLES = np.pi / 4 * np.arange(8) + np.pi / 8 * np.arange(2)[:, None]
 _TAPS = np.rint(np.dstack([np.cos(_ANGLES), np.sin(_ANGLES)]) * np.array([2.2, 5.4])[:, None, None])
-_TAPS = _TAPS.reshape(-1, 2).astype(np.int64)
+_TAPS = np.concatenate([_TAPS[0, ::2], _TAPS[1, 1::2], _TAPS[0, 1::2], _TAPS[1, ::2]]).astype(np.int64)
+_FEW = 8  # the first of them, which are enough within one surface
 
 
 @dataclass(frozen=True)
@@ -137,26 +138,29 @@ def _vote(
             taps[tap] = (y + _TAPS[tap, 1]) % _RING * stride + LANES + _TAPS[tap, 0]
         for x in range(0, width, LANES):
             prefetch(depth, newest + 1, x)
+            prefetch(luma, newest + 1, x)
             at = y % _RING * stride + LANES + x
             own, tone = read(depths, 0, at), read(tones, 0, at)
-            votes, steps, squares = every(_OWN_WEIGHT), every(0), every(0)  # steps in depth are weighted by the votes
-            for tap in range(len(_TAPS)):
+            votes, steps, squares = every(_OWN_WEIGHT / 2), every(0), every(0)  # steps are weighted by the votes
+            for tap in range(_FEW):
                 step, vote = read(depths, 0, x + taps[tap]) - own, _vote_for(tone - read(tones, 0, x + taps[tap]))
                 votes, steps, squares = votes + vote, steps + vote * step, squares + step * step
-            if some(squares > same * same):  # elsewhere all are of the pixel's own group, which spares most this round
+            is_plain = squares <= same * same / 2
+            if some(~is_plain):
+                plain_step, votes, steps = steps / votes, every(_OWN_WEIGHT), every(0)
                 near_votes = near_steps = far_votes = far_steps = every(0)
                 for tap in range(len(taps)):
-                    step = read(depths, 0, x + taps[tap]) - own
-                    if some(abs(step) > same):
-                        vote = _vote_for(tone - read(tones, 0, x + taps[tap]))
-                        near, far = where(step > same, vote, 0), where(step < -same, vote, 0)
-                        near_votes, near_steps = near_votes + near, near_steps + near * step
-                        far_votes, far_steps = far_votes + far, far_steps + far * step
+                    step, vote = read(depths, 0, x + taps[tap]) - own, _vote_for(tone - read(tones, 0, x + taps[tap]))
+                    near, far = where(step > same, vote, 0), where(step < -same, vote, 0)
+                    votes, steps = votes + vote, steps + vote * step
+                    near_votes, near_steps = near_votes + near, near_steps + near * step
+                    far_votes, far_steps = far_votes + far, far_steps + far * step
                 own_votes, own_steps = votes - near_votes - far_votes, steps - near_steps - far_steps
                 grows = near_votes * grow >= far_votes * shrink
                 stays = own_votes >= max(near_votes * grow, far_votes * shrink)
                 votes = where(stays, own_votes, where(grows, near_votes, far_votes))
                 steps = where(stays, own_steps, where(grows, near_steps, far_steps))
+                steps = where(is_plain, plain_step * votes, steps)
             store(out, y, x, own + steps / votes)
 
 

@@ -74,29 +74,33 @@ def _add_cubic(
                 abs(load_for_plane(depth, y + down, x, across) - here),
             )
             is_joined = max(sideways, upright) <= edge
-            taps = _cubic_weights(load(places, 0, x), is_joined)
+            taps = _weights_at(load(places, 0, x), is_joined)
             lines = (
-                _dot(gather_four(rimmed, 0, corners, x), taps),
-                _dot(gather_four(rimmed, 1, corners, x), taps),
-                _dot(gather_four(rimmed, 2, corners, x), taps),
-                _dot(gather_four(rimmed, 3, corners, x), taps),
+                dot(gather_four(rimmed, 0, corners, x), taps),
+                dot(gather_four(rimmed, 1, corners, x), taps),
+                dot(gather_four(rimmed, 2, corners, x), taps),
+                dot(gather_four(rimmed, 3, corners, x), taps),
             )
-            sample = _dot(lines, _cubic_weights(load(places, 1, x), is_joined))
+            sample = dot(lines, _weights_at(load(places, 1, x), is_joined))
             store(sums, row, x, load(sums, row, x) + load_for_plane(weight, y, x, across) * sample)
 
 
 @inlined
-def _cubic_weights(place: Lanes, is_joined: Lanes) -> tuple[Lanes, ...]:
-    """Of the four samples round a place, as linear weights and a bend that is left out at a tear."""
+def _weights_at(place: Lanes, is_joined: Lanes) -> tuple[Lanes, ...]:
     phase = place - floor(place)
+    return cubic_weights(phase, where(is_joined, phase * (1 - phase), 0))
+
+
+@inlined
+def cubic_weights(phase: Lanes, bend: Lanes) -> tuple[Lanes, ...]:
+    """Of the four samples round a place. `bend` is `phase * (1 - phase)`, or 0 for linear weights."""
     rest = 1 - phase
-    bend = where(is_joined, phase * rest, 0)
     before, after, ease = _SHARPNESS * bend * rest, _SHARPNESS * bend * phase, bend * (rest - phase)
     return before, rest + ease - after, phase - ease - before, after
 
 
 @inlined
-def _dot(samples: tuple[Lanes, ...], weights: tuple[Lanes, ...]) -> Lanes:
+def dot(samples: tuple[Lanes, ...], weights: tuple[Lanes, ...]) -> Lanes:
     return (samples[0] * weights[0] + samples[1] * weights[1]) + (samples[2] * weights[2] + samples[3] * weights[3])
 
 

@@ -1,4 +1,4 @@
-"""Finds how far the pictures are from where their calibration puts them, and moves them there."""
+"""Finds how far the pictures are from where their calibration puts them."""
 
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
@@ -6,7 +6,7 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
-from viewsynth import Camera, Picture
+from viewsynth import Camera
 
 from ..geometry.cameras import parallax, transfer_points
 from .pyramid import Pyramid
@@ -131,18 +131,3 @@ def tracked(
     along = (further - expected) / np.maximum(np.hypot(*(further - expected).T), 1e-9)[:, None]
     ways = np.array([along[:, ::-1] * [-1, 1], along])
     return ((found.reshape(-1, 2) - expected) * ways).sum(2), ways, status.ravel() > 0
-
-
-def moved_planes(planes: Sequence[np.ndarray], affine: np.ndarray, filter: int) -> tuple[np.ndarray, ...]:
-    """`affine` is in the pixels of the first plane; the others may be smaller."""
-    moved = []
-    for plane in planes:
-        scale = np.diag([*np.divide(plane.shape, planes[0].shape)[::-1], 1])
-        own, how = scale[:2, :2] @ affine @ np.linalg.inv(scale), filter | cv2.WARP_INVERSE_MAP
-        moved.append(cv2.warpAffine(plane, own, plane.shape[::-1], flags=how, borderMode=cv2.BORDER_REPLICATE))
-    return tuple(moved)
-
-
-def moved(color: Picture, affine: np.ndarray) -> Picture:
-    planes = moved_planes(color.planes, affine, cv2.INTER_CUBIC)
-    return Picture(tuple(np.minimum(plane, color.format.peak) for plane in planes), color.format)

@@ -54,28 +54,28 @@ def survey(
 
 def reliable(pyramid: Pyramid, match: Match, pixel: float) -> np.ndarray:
     """The confirmed pixels that have texture and are no speck. `pixel` is the inverse depth of a pixel of parallax."""
-    slopes = pyramid.features.view(np.uint8).reshape(*match.depth.shape, 4)[..., 2:]
+    across, down = (cv2.absdiff(slope, np.full_like(slope, 128)) for slope in _slopes(pyramid))
     unknown = -(2**15)
     quarters = np.where(match.sure, match.depth * (4 / pixel), unknown).clip(unknown, 2**15 - 1).astype(np.int16)
     cv2.filterSpeckles(quarters, unknown, _SPECK, 4)
     if pyramid.mask is not None:
         quarters[~pyramid.mask] = unknown
-    return np.asarray((quarters != unknown) & (np.abs(slopes.astype(np.int16) - 128).max(2) >= _TEXTURED))
+    return np.asarray((quarters != unknown) & (np.maximum(across, down) >= _TEXTURED))
 
 
 def is_poor(n: int, pyramids: Sequence[Pyramid], near: Sequence[int], match: Match) -> bool:
     """Whether the view's detail is hardly found in any neighbour. Unrelated pictures agree on some depth by chance."""
-
-    def slopes(pyramid: Pyramid) -> Sequence[np.ndarray]:
-        return cv2.split(pyramid.features.view(np.uint8).reshape(*pyramid.features.shape, 4))[2:]
-
-    own, likeness = np.array(slopes(pyramids[n]), np.float32) - 128, 0.0
+    own, likeness = np.array(_slopes(pyramids[n]), np.float32) - 128, 0.0
     for other in near[:2]:
         places = landing(pyramids[n].camera, match.depth, pyramids[other].camera)
-        fetched = [cv2.remap(each, *places, cv2.INTER_LINEAR, borderValue=128) for each in slopes(pyramids[other])]
+        fetched = [cv2.remap(each, *places, cv2.INTER_LINEAR, borderValue=128) for each in _slopes(pyramids[other])]
         theirs = np.array(fetched, np.float32) - 128
         likeness = max(likeness, float(np.vdot(own, theirs) / np.sqrt(np.vdot(own, own) * np.vdot(theirs, theirs) + 1)))
     return bool(near) and likeness < _LEAST_LIKENESS
+
+
+def _slopes(pyramid: Pyramid) -> Sequence[np.ndarray]:
+    return cv2.split(pyramid.features.view(np.uint8).reshape(*pyramid.features.shape, 4))[2:]
 
 
 def _at_one_exposure(
@@ -105,9 +105,9 @@ def _samples(pyramid: Pyramid) -> np.ndarray:
 
 def _exposed(pyramid: Pyramid, own: np.ndarray, wanted: np.ndarray) -> Pyramid:
     """The pyramid with the gains and offsets that give its samples the mean and spread of those wanted."""
-    own, wanted = own.reshape(-1, 3), wanted.reshape(-1, 3)
-    gains = (wanted.std(0) + 2) / (own.std(0) + 2)  # a flat plane keeps its contrast
-    tables = (np.arange(256) - own.mean(0)[:, None]) * gains[:, None] + wanted.mean(0)[:, None]
+    (mean, spread), (wanted_mean, wanted_spread) = (cv2.meanStdDev(each.reshape(-1, 1, 3)) for each in (own, wanted))
+    gains = (wanted_spread + 2) / (spread + 2)  # a flat plane keeps its contrast
+    tables = (np.arange(256) - mean) * gains + wanted_mean
     tables = np.rint(tables).clip(0, 255).astype(np.uint8)
     if (tables == np.arange(256)).all():
         return pyramid
