@@ -194,6 +194,11 @@ class Picture:
             self._check_planes()
             return Picture(_from_gray(self.planes[0], own.peak, format), format)
         affine = (format._from_unit_rgb() @ np.linalg.inv(own._from_unit_rgb()))[: len(format.black)]
+        if own.model == "rgb" and format.subsampling == (2, 2):
+            from .kernels.subsample import as_420  # only now, since it imports numba
+
+            self._check_planes()
+            return Picture(as_420(self.planes, affine, format.peak, format.dtype), format)
         samples = self.to_array(smooth=True)
         in_whole_numbers = own.bits == format.bits == 8 and format.model != "gray"  # six times as fast
         return Picture.from_array(

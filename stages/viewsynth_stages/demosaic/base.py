@@ -10,7 +10,6 @@ from viewsynth import Frame, Picture, View
 
 from ..built_in import BuiltIn
 from .develop import finished, leveled
-from .subsample import as_420
 
 
 class Demosaic(BuiltIn):
@@ -27,7 +26,7 @@ class Demosaic(BuiltIn):
         planes = finished(rgb, peak, format.sensor, format)
         color, stored = Picture(tuple(planes), replace(format, model="rgb", sensor=None)), frame._notes.stored_as
         # A mosaic has no finer colour than 4:2:0 holds, and that is half the work for each later stage.
-        return view.replace(color=as_420(color, stored) if stored and stored.subsampling == (2, 2) else color)
+        return view.replace(color=color.converted(stored) if stored and stored.subsampling == (2, 2) else color)
 
     @abstractmethod
     def interpolate(self, mosaic: np.ndarray, red: tuple[int, int], peak: int) -> np.ndarray:

@@ -20,9 +20,9 @@ from viewsynth.kernels.lanes import (
     where,
     write,
 )
+from viewsynth.kernels.scratch import scratch
 
 from ..planes import load_for_pixels
-from ..scratch import scratch
 from .guide import Guide, shade_between
 
 f32 = np.float32

@@ -7,8 +7,7 @@ import numpy as np
 
 from viewsynth import in_bands, kernel
 from viewsynth.kernels.lanes import LANES, Lanes, every, inlined, load, prefetch, store
-
-from ..scratch import scratch
+from viewsynth.kernels.scratch import scratch
 
 _WIDTH = 2.3  # sigmas, at which a neighbour's weight reaches zero
 

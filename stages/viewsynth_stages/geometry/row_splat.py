@@ -19,8 +19,8 @@ from viewsynth.kernels.lanes import (
     write,
     write_where,
 )
+from viewsynth.kernels.scratch import scratch
 
-from ..scratch import scratch
 from .surface import NOTHING, SLACK
 
 MARGIN = 3 * LANES  # either side of a scratch row, so that reading and writing it need no checks

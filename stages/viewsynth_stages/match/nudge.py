@@ -6,9 +6,9 @@ import numpy as np
 
 from viewsynth import in_bands, kernel
 from viewsynth.kernels.lanes import LANES, Lanes, counting_from, inlined, load, store
+from viewsynth.kernels.scratch import scratch
 
 from ..geometry.fetch import cubic_weights, dot
-from ..scratch import scratch
 
 
 def nudged(planes: Sequence[np.ndarray], affine: np.ndarray, peak: int) -> tuple[np.ndarray, ...]:

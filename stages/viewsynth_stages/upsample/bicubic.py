@@ -5,8 +5,7 @@ import numpy as np
 
 from viewsynth import in_bands, kernel
 from viewsynth.kernels.lanes import LANES, counting_from, doubled, every, floor, load, read, store, where, write
-
-from ..scratch import scratch
+from viewsynth.kernels.scratch import scratch
 
 _QUARTER = (-27 / 256, 225 / 256, 67 / 256, -9 / 256)  # OpenCV's cubic, a quarter of the way from the second sample
 

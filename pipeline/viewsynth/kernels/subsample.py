@@ -2,26 +2,22 @@
 
 import numpy as np
 
-from viewsynth import ColorFormat, Picture, in_bands, kernel
-from viewsynth.kernels.lanes import LANES, Lanes, evens, inlined, load, read, store, write
+from . import in_bands, kernel
+from .lanes import LANES, Lanes, evens, inlined, load, read, store, write
+from .scratch import scratch
 
-from ..scratch import scratch
 
-
-def as_420(rgb: Picture, format: ColorFormat) -> Picture:
-    """As `rgb.converted(format)`, but for rounding."""
-    affine = (format._from_unit_rgb() @ np.linalg.inv(rgb.format._from_unit_rgb()))[:3].astype(np.float32)
-    affine[1:, :3] /= 4  # chroma is found from sums of four pixels
-    affine[:, 3] += 0.5
-    planes = tuple(np.empty(shape, format.dtype) for shape in format.plane_shapes(rgb.size))
+def as_420(rgb: tuple[np.ndarray, ...], affine: np.ndarray, peak: int, dtype: np.dtype) -> tuple[np.ndarray, ...]:
+    """`affine`, 3 by 4, takes a pixel's samples to Y, Cb and Cr."""
+    rows, columns = rgb[0].shape
+    mix = (affine * np.array([[1, 1, 1, 1], *[[0.25, 0.25, 0.25, 1]] * 2]) + [0, 0, 0, 0.5]).astype(np.float32)
+    luma, (cb, cr) = np.empty((rows, columns), dtype), np.empty((2, -(-rows // 2), -(-columns // 2)), dtype)
 
     def band(top: int, bottom: int) -> None:
-        _convert(
-            *rgb.planes, affine, np.float32(format.peak), scratch(3, rgb.size[0] + 3 * LANES), *planes, top, bottom
-        )
+        _convert(*rgb, mix, np.float32(peak), scratch(3, columns + 3 * LANES), luma, cb, cr, top, bottom)
 
-    in_bands(band, len(planes[1]), band=128)
-    return Picture(planes, format)
+    in_bands(band, len(cb), band=128)
+    return luma, cb, cr
 
 
 @kernel
@@ -38,7 +34,10 @@ def _convert(
     top: int,
     bottom: int,
 ) -> None:
-    """The rows are chroma's. `pairs` is room for each colour's sum over two rows of pixels."""
+    """The rows are chroma's, which `affine` finds from sums of four pixels.
+
+    `pairs` is room for each colour's sum over two rows of pixels.
+    """
     to_luma, to_cb, to_cr = _row(affine, 0), _row(affine, 1), _row(affine, 2)
     for row in range(top, bottom):
         y = 2 * row
@@ -68,4 +67,4 @@ def _across(pairs: np.ndarray, n: int, x: int) -> Lanes:
 
 @inlined
 def _sample(rgb: tuple[Lanes, ...], mix: tuple[float, ...], peak: float) -> Lanes:
-    return min(mix[3] + rgb[0] * mix[0] + rgb[1] * mix[1] + rgb[2] * mix[2], peak)  # no colour gives less than 0
+    return min(max(mix[3] + rgb[0] * mix[0] + rgb[1] * mix[1] + rgb[2] * mix[2], 0), peak)
