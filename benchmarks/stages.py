@@ -13,7 +13,7 @@ from literal_nlm import literal_nlm
 from papers.datasets import mosaic_of, print_table
 
 from viewsynth import Camera, apply
-from viewsynth.cli.run import reuse_freed_memory
+from viewsynth.cli import reuse_freed_memory
 from viewsynth.engine.stream import all_cores
 
 STRIP = 128  # rows that stand for the frame where a method takes many seconds

@@ -58,12 +58,14 @@ def _hang_up(*_: object) -> None:
     raise KeyboardInterrupt
 
 
-def _keep_freed_memory() -> None:
+def reuse_freed_memory() -> None:
     """Or else glibc gives each frame's arrays back to the system, which has to clear them again for the next."""
     with suppress(OSError, AttributeError, TypeError):  # another C library
         mallopt = ctypes.CDLL(None).mallopt
-        mallopt(-3, 32 << 20)  # M_MMAP_THRESHOLD, at its most
-        mallopt(-1, 256 << 20)  # M_TRIM_THRESHOLD
+        for size in 32 << 20, 1 << 30:  # an older glibc refuses the second
+            mallopt(-3, size)  # M_MMAP_THRESHOLD
+        mallopt(-1, 1 << 30)  # M_TRIM_THRESHOLD
+        mallopt(-8, 1)  # M_ARENA_MAX, or else each thread hoards its own
 
 
 def main() -> None:
@@ -73,7 +75,7 @@ def main() -> None:
         if signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # as under nohup
             signal.signal(signal.SIGHUP, _hang_up)
         _outlive_standard_error()
-    _keep_freed_memory()
+    reuse_freed_memory()
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads would spin on the cores that render
     for stream in sys.stdout, sys.stderr:
         if isinstance(stream, io.TextIOWrapper):  # a path may have letters that the console's code page lacks

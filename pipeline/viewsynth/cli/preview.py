@@ -18,7 +18,6 @@ from ..errors import InputError
 from ..flags import render_document, render_options
 from .headings import CommandWithHeadings
 from .options import PATH, job_options
-from .run import reuse_freed_memory
 
 if TYPE_CHECKING:
     from ..preview.session import Session
@@ -49,7 +48,6 @@ def preview(
     """
     if not importlib.util.find_spec("flask"):
         raise InputError("the preview needs Flask, which is not installed. Install viewsynth's extra 'preview'.")
-    reuse_freed_memory()
     from ..preview.server import LOOPBACK, http_server, listen
     from ..registry import Registry
     from .progress import announce_compiling, notify

@@ -1,6 +1,5 @@
 """`viewsynth run`, and the way that every rendering command runs its job."""
 
-import ctypes
 import gc
 import sys
 from collections.abc import Callable, Sequence
@@ -17,8 +16,6 @@ from .options import PATH, run_options
 if TYPE_CHECKING:
     from ..job import Job
     from ..registry import Registry
-
-_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -3, -8
 
 
 @click.command()
@@ -39,7 +36,6 @@ def run_job(
     **flags: Any,
 ) -> None:
     """Render with a progress display, and end with a summary. Notices go through `reword`."""
-    reuse_freed_memory()
     usual_thresholds = gc.get_threshold()
     gc.set_threshold(100_000)  # until frames flow: collecting takes an eighth of the time of importing and compiling
     from ..engine.plan import Plan
@@ -79,12 +75,3 @@ def run_job(
     click.echo("\n".join([*table, ending]), messages)
     outcome.raise_failures()
     gc.freeze()  # collecting numba's objects at exit would take longer than a frame
-
-
-def reuse_freed_memory() -> None:
-    """Have glibc keep freed frames for the next ones. Fresh pages from the kernel cost more than most stages."""
-    mallopt = getattr(ctypes.CDLL(None), "mallopt", None) if sys.platform == "linux" else None
-    if mallopt:
-        mallopt(_M_MMAP_THRESHOLD, 1 << 30)
-        mallopt(_M_TRIM_THRESHOLD, 1 << 30)
-        mallopt(_M_ARENA_MAX, 1)  # or else each thread hoards its own

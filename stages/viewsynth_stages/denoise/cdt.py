@@ -19,8 +19,7 @@ from .damage import measure_damage
 UNRELATED = 255  # the paper's infinity: an edge of colour or of depth has no partner in the other
 _FAINT_COLOR_EDGE = 40  # faint edges count too: they mark the texture in which colour is to be ignored
 _PILOT_BLUR = 0.65  # pixels
-_WIDE_SPACING = 5  # pixels between the taps of the last smoothing
-_WIDE_SIGMA = 0.4  # its depth sigma, as a share of the noise's
+_WIDE_SIGMA = 0.4  # the depth sigma of the last smoothing, as a share of the noise's
 _BLOCK_SPACING = 3  # pixels between the taps that smooth a codec's blocks
 _WORST_DAMAGE = 8.0  # levels; a wider depth weight would merge real surfaces
 
@@ -117,8 +116,7 @@ class Cdt(BuiltIn):
             return view
         result = self._filter(depth, blurred, guide, gain, noise.sigma, spacing)
         # What noise is left is as broad as the window, so a few taps far apart remove most of it.
-        wide = Taps.square(2, np.inf, _WIDE_SPACING * spacing)
-        return view.replace(depth=weighted_mean(result, wide, guide, sigma_depth=_WIDE_SIGMA * noise.sigma))
+        return view.replace(depth=smoothed(result, round((self.radius + 1) * spacing), _WIDE_SIGMA * noise.sigma))
 
     def _repaired(self, view: View) -> View:
         """The view without a codec's blocking and ringing. Telling edges from blocks takes both kinds of weight."""

@@ -26,6 +26,7 @@ def mended(view: View, *, sharpen: bool = True, snap: bool, speck: float | None,
     if snap:
         luma = view.color.luma()
         misfit = measure_misfit(depth, luma, level)
+        doubt = doubt or 0.0  # which spares later stages the measuring
         if misfit.doubt:  # the view keeps it, since snapped edges lie on the colour's whether right or wrong
             depth = snapped(depth, luma, misfit, min(same, SAME_LEVELS * level))
             doubt = 0.0 if view.depth_origin == "matched" else misfit.doubt

@@ -15,7 +15,7 @@ from ..geometry.projection import project
 from ..planes import places_of, unpacked
 
 _REACH = 4  # pixels by which a foreground may grow where the other view's depth does not vouch for it
-_SAME_SURFACE = 1.0  # pixels of parallax
+_SAME_SURFACE = 1.5  # pixels of parallax
 
 # Costs, in mean 8-bit levels of colour difference.
 _MOST_UNLIKE = 40.0

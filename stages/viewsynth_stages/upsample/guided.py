@@ -16,7 +16,8 @@ from .base import Upsampler, factor
 from .footprint import Footprint, measure_blur, measure_coverage
 from .refine import Refinement
 
-_DENOISER = Cdt(radius=2, sigma_space=2.0)  # a smaller window than for full-size depth, whose detail is broader
+# A smaller window than for full-size depth, whose detail is broader.
+_DENOISER = Cdt(method="trilateral", radius=2, sigma_space=2.0, sigma_color=0.3)
 
 
 class Guided(Upsampler):
@@ -81,11 +82,12 @@ class Guided(Upsampler):
 
         estimate, guides = depth, _pyramid(Guide.as_stored(view.color), depth.shape, growth)
         for guide in guides:
-            is_last_of_several = guide is guides[-1] and len(guides) > 1 and self.last_rounds is not None
-            rounds = (self.last_rounds or 0) if is_last_of_several else self.rounds
+            is_brief = guide is guides[-1] and len(guides) > 1 and self.last_rounds is not None
+            rounds = (self.last_rounds or 0) if is_brief else self.rounds
             step = Refinement(estimate, guide, view.depth_level, self.least_edge)
             for turn in range(1, rounds + 1):
-                if turn == rounds and guide is guides[-1]:  # a correction leaves specks, so a filter is last
+                # A correction leaves specks, so a filter is last. At full size it also costs more than a filter.
+                if is_brief or (turn == rounds and guide is guides[-1]):
                     step.filter(color_width, depth_width)
                 else:
                     step.filter(color_width, depth_width, step.doubt)
