@@ -31,6 +31,7 @@ _LINES = 128  # about this many rows, and as many columns, are measured
 _FEW_EDGES = 30
 _FAINT_EDGE = 100.0  # squared levels; an edge with less contrast than this has little say
 _SURE_PEAK, _DOUBTFUL_PEAK = 2.0, 1.3  # contrast on the depth edge, over the mean nearby
+_SLIGHT = 0.2  # with less doubt, a vote would move no edge
 _LIKE = 60.0  # levels of brightness beyond which two pixels are wholly unlike
 _FULL_VOTE = _LIKE**4  # votes are not scaled down to 1, which saves a product for each
 _OWN_WEIGHT = 1.5 * _FULL_VOTE
@@ -99,8 +100,11 @@ def snapped(depth: np.ndarray, luma: np.ndarray, misfit: Misfit, same: float) ->
     The groups are those within `same` of its own depth, those nearer and those farther. The vote leans the way that
     the misfit points, and all of it scales with the doubt, so that nothing switches from one frame to the next.
     """
-    grow, shrink = min(0.3 * misfit.outward**2, 6), min(1 / misfit.outward, 2.5)
-    settings = [np.float32(misfit.doubt * value) for value in (same, grow, shrink)]
+    strength = (misfit.doubt - _SLIGHT) / (1 - _SLIGHT)
+    if strength <= 0:
+        return depth
+    grow, shrink = min(0.2 * misfit.outward**2, 6), min(1.25 / misfit.outward, 2.5)
+    settings = [np.float32(strength * value) for value in (same, grow, shrink)]
     out = np.empty_like(depth)
 
     def band(top: int, bottom: int) -> None:
@@ -141,20 +145,24 @@ def _vote(
             prefetch(luma, newest + 1, x)
             at = y % _RING * stride + LANES + x
             own, tone = read(depths, 0, at), read(tones, 0, at)
-            votes, steps, squares = every(_OWN_WEIGHT / 2), every(0), every(0)  # steps are weighted by the votes
+            votes, steps, widest = every(_OWN_WEIGHT / 2), every(0), every(0)  # steps are weighted by the votes
             for tap in range(_FEW):
                 step, vote = read(depths, 0, x + taps[tap]) - own, _vote_for(tone - read(tones, 0, x + taps[tap]))
-                votes, steps, squares = votes + vote, steps + vote * step, squares + step * step
-            is_plain = squares <= same * same / 2
+                votes, steps, widest = votes + vote, steps + vote * step, max(widest, abs(step))
+            is_plain = widest <= same
             if some(~is_plain):
-                plain_step, votes, steps = steps / votes, every(_OWN_WEIGHT), every(0)
+                plain_step, votes = steps / votes, votes + _OWN_WEIGHT / 2
+                for tap in range(_FEW, len(_TAPS)):
+                    step, vote = read(depths, 0, x + taps[tap]) - own, _vote_for(tone - read(tones, 0, x + taps[tap]))
+                    votes, steps = votes + vote, steps + vote * step
                 near_votes = near_steps = far_votes = far_steps = every(0)
                 for tap in range(len(taps)):
-                    step, vote = read(depths, 0, x + taps[tap]) - own, _vote_for(tone - read(tones, 0, x + taps[tap]))
-                    near, far = where(step > same, vote, 0), where(step < -same, vote, 0)
-                    votes, steps = votes + vote, steps + vote * step
-                    near_votes, near_steps = near_votes + near, near_steps + near * step
-                    far_votes, far_steps = far_votes + far, far_steps + far * step
+                    step = read(depths, 0, x + taps[tap]) - own
+                    if some(abs(step) > same):
+                        vote = _vote_for(tone - read(tones, 0, x + taps[tap]))
+                        near, far = where(step > same, vote, 0), where(step < -same, vote, 0)
+                        near_votes, near_steps = near_votes + near, near_steps + near * step
+                        far_votes, far_steps = far_votes + far, far_steps + far * step
                 own_votes, own_steps = votes - near_votes - far_votes, steps - near_steps - far_steps
                 grows = near_votes * grow >= far_votes * shrink
                 stays = own_votes >= max(near_votes * grow, far_votes * shrink)

@@ -1,5 +1,6 @@
 """The stage that checks each view's depth against its neighbour's."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -17,6 +18,7 @@ from .ghosts import reclaimed
 from .together import compared, is_guessed, shrunk
 
 _WORKING_PIXELS = 400_000  # a matcher's mistakes are no finer than this
+_LARGE = 1_000_000  # pixels, above which ghost outlines are first looked for at half the size
 _AGREES = 3.0  # pixels of parallax
 
 
@@ -40,8 +42,8 @@ class Check(BuiltIn):
     def _checked(self, views: list[View], near: list[list[int]]) -> Sequence[View]:
         guessed = [is_guessed(view, self.estimated) for view in views]
         given = [shrunk(view, _WORKING_PIXELS) for view in views] if all(guessed) else views
-        # Depth that was enlarged has no strips so thin that half its size would lose them.
-        halves = [_halved(view) for view in views] if given is views and all(map(_is_enlarged, views)) else []
+        is_large = all(min(view.camera.size) > 1 and math.prod(view.camera.size) > _LARGE for view in given)
+        halves = [_halved(view) for view in given] if is_large else []
         mended = list(given)
         for n, others in enumerate(near):
             if others:
@@ -54,17 +56,12 @@ class Check(BuiltIn):
         return list(map(_changed, views, given, depths))
 
 
-def _is_enlarged(view: View) -> bool:
-    return view._enlarged >= 2 and min(view.camera.size) >= 4
-
-
 def _halved(view: View) -> View:
     """With the farthest depth of each four pixels, so that any of them may be claimed."""
     assert view.depth is not None
-    half = shrunk(view, view.depth.size // 3)
-    far = np.empty(half.camera.size[::-1], np.float32)
+    far = np.empty((len(view.depth) // 2, view.depth.shape[1] // 2), np.float32)
     _halve_farthest(view.depth, far)
-    return half.replace(depth=far)
+    return shrunk(view.replace(depth=far), view.depth.size // 3)
 
 
 @kernel

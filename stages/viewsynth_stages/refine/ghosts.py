@@ -51,11 +51,11 @@ def reclaimed(view: View, other: View, halves: Sequence[View] = ()) -> np.ndarra
     else:
         claims = _claims(view, other, slack, _REACH)
     gains = _gains(view, other, claims, slack)
-    taken = (gains > 0) & (_around(gains, claims, view.camera.size) > _CARRIED)
-    if not taken.any():
+    taken = np.flatnonzero((gains > 0) & (_around(gains, claims, view.camera.size) > _CARRIED))
+    if not len(taken):
         return view.depth
     depth = view.depth.copy()
-    depth[claims.rows[taken], claims.columns[taken]] = claims.nearer[taken]
+    depth.put(claims.rows.take(taken) * depth.shape[1] + claims.columns.take(taken), claims.nearer.take(taken))
     return gapless(depth)
 
 
@@ -74,12 +74,15 @@ def _claims(view: View, other: View, slack: np.float32, reach: int) -> _Claims:
     return _Claims(columns, rows, np.where(given - own > 2 * slack, given, grown), vouched)
 
 
-def _doubled(claims: _Claims, kept: np.ndarray, depth: np.ndarray, by: float) -> _Claims:
-    """The kept claims, for those of their four pixels in `depth` that they would bring nearer by so much."""
-    columns, rows, nearer, vouched = (values[kept] for values in claims)
-    four = 2 * columns + np.int32([[0], [1], [0], [1]]), 2 * rows + np.int32([[0], [0], [1], [1]])
-    stands = nearer - depth[four[::-1]] > by
-    return _Claims(*(np.broadcast_to(values, stands.shape)[stands] for values in (*four, nearer, vouched)))
+def _doubled(claims: _Claims, kept: np.ndarray, depth: np.ndarray, least: float) -> _Claims:
+    """The kept claims, for those of their four pixels in `depth` that they would bring nearer by more than `least`."""
+    parents = np.flatnonzero(kept).repeat(4)
+    columns, rows, nearer, vouched = (values.take(parents) for values in claims)
+    columns, rows = (
+        (2 * at.reshape(-1, 4) + np.int32(by)).ravel() for at, by in ((columns, [0, 1, 0, 1]), (rows, [0, 0, 1, 1]))
+    )
+    stand = np.flatnonzero(nearer - depth.take(rows * depth.shape[1] + columns) > least)
+    return _Claims(*(values.take(stand) for values in (columns, rows, nearer, vouched)))
 
 
 def _gains(view: View, other: View, claims: _Claims, slack: np.float32) -> np.ndarray:
@@ -140,6 +143,22 @@ def _costs(
 
 def _around(gains: np.ndarray, claims: _Claims, size: tuple[int, int]) -> np.ndarray:
     """The sum of the gains in the 3 by 3 pixels round each claim."""
-    spread, places = np.zeros(size[::-1], np.int16), claims.rows * size[0] + claims.columns
-    spread.put(places, gains)
-    return np.asarray(cv2.boxFilter(spread, -1, (3, 3), normalize=False, borderType=cv2.BORDER_CONSTANT).take(places))
+    sums = np.empty(len(gains), np.int32)
+    _sum_around(
+        gains, claims.rows * (size[0] + 2) + claims.columns, np.zeros((size[1] + 2, size[0] + 2), np.int8), sums
+    )
+    return sums
+
+
+@kernel
+def _sum_around(gains: np.ndarray, corners: np.ndarray, picture: np.ndarray, sums: np.ndarray) -> None:
+    """`picture` has a margin of one, and `corners` are the flat indices of the windows in it."""
+    flat, stride = picture.reshape(-1), picture.shape[1]
+    for n in range(len(gains)):
+        flat[np.uint64(corners[n] + stride + 1)] = gains[n]
+    for n in range(len(gains)):
+        total = 0
+        for y in range(3):
+            for x in range(3):
+                total += flat[np.uint64(corners[n] + y * stride + x)]
+        sums[n] = total
