@@ -15,7 +15,7 @@ chain:
   - layer.matte: {rounds: 4}
   - layer.background: {texture: patches}
   - layer.temporal
-  - warp: {sources: 8, soften: 0.9, blend: 24, vote: true}
+  - warp: {sources: 8, soften: 0.9, tear: 1, blend: 24, vote: true}
   - retired: [fill.temporal, {fill.exemplar: {strength: 0.3, search_background: 120}}]
   - fill.background: {feather: true}
   - retired: fill.steady
