@@ -37,6 +37,11 @@ def places_of(mask: np.ndarray) -> np.ndarray:
     return places[:-1]
 
 
+def pixels_at(places: np.ndarray, width: int) -> np.ndarray:
+    """The columns and rows, (n, 2) and int32, of flat indices."""
+    return np.column_stack(np.divmod(places.astype(np.int32, copy=False), np.int32(width))[::-1])
+
+
 @kernel
 def _list_places(flat: np.ndarray, fours: np.ndarray, places: np.ndarray) -> None:
     count = np.uint64(0)

@@ -10,7 +10,7 @@ import pytest
 from depth_kit import grainy, noise, rms, run, view_of
 from viewsynth import Frame
 from viewsynth_stages.denoise.cdt import Cdt
-from viewsynth_stages.denoise.damage import measure_damage
+from viewsynth_stages.denoise.damage import _surveyed, measure_damage
 
 
 def pebbles(time=0):
@@ -103,3 +103,18 @@ def test_gaps_stay_gaps_and_do_not_spread():
     result, known = run(Cdt(), COLOR, coded), ~np.isnan(coded)
     np.testing.assert_array_equal(np.isnan(result), ~known)
     assert rms((result - LEVELS)[known]) < 0.8 * rms((coded - LEVELS)[known])
+
+
+def test_the_survey_against_a_plain_one():
+    lines = through_jpeg(pebbles()[1], 30)[::7, :-3]
+    lines[3, 40:60] = np.nan
+    steps = np.diff(lines)
+    before, after = np.pad(steps, ((0, 0), (1, 0)), "edge")[:, :-1], np.pad(steps, ((0, 0), (0, 1)), "edge")[:, 1:]
+    kinks, lone = np.fmax(np.abs(steps - (before + after) / 2), 0), (np.abs(steps) > 0) & (before == 0) & (after == 0)
+    marks = [kinks.clip(1, 5) - 1, kinks == 0, lone, np.minimum(kinks, 2), np.ones_like(steps)]
+    windows = np.lib.stride_tricks.sliding_window_view(steps, 13, 1).reshape(-1, 13)
+    windows = windows * np.sign(windows[:, 6:7])
+    is_edge = (windows[:, 6] >= 3) & (windows[:, 6] >= np.abs(windows).max(1)) & (windows[:, 4:9].sum(1) >= 12)
+    sums, edges = _surveyed(lines, 1.0)
+    np.testing.assert_allclose(sums, np.sum(marks, 1), atol=1e-4)
+    assert len(edges) > 50 and np.array_equal(edges, windows[is_edge])

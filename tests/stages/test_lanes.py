@@ -38,18 +38,6 @@ def test_reads_and_writes_touch_only_their_lanes(dtype):
 
 
 @kernel
-def write_the_large(plane):
-    values = lanes.read(plane, 1, 0)
-    lanes.write_where(plane, 0, 2, values > 8, values)
-
-
-def test_a_masked_write_leaves_the_other_lanes():
-    plane = np.float32([np.full(18, -1), np.arange(18) % 3 * 5])
-    write_the_large(plane)
-    assert plane[0].tolist() == [-1, -1, *[-1, -1, 10] * 5, -1]
-
-
-@kernel
 def each_operation(pair, out):
     a, b = load(pair, 0, 0), load(pair, 1, 0)
     store(out, 0, 0, (a + 1) * b - 2 / a)
@@ -57,13 +45,13 @@ def each_operation(pair, out):
     store(out, 2, 0, lanes.floor(a) * lanes.ceil(b) + lanes.counting_from(lanes.first_lane(a)))
     store(out, 3, 0, lanes.evens(a, b))
     store(out, 4, 0, lanes.doubled(a, 4) + lanes.doubled(b, -3))
-    return lanes.total(a), lanes.highest(b), lanes.some(a == b), lanes.some(a <= b), lanes.first_where(a > 5, b)
+    return lanes.total(a), lanes.highest(b), lanes.some(a == b), lanes.some(a <= b)
 
 
 def test_operations_agree_with_numpy():
     pair, out = np.random.default_rng(0).uniform(-9, 9, (2, LANES)).astype(np.float32), np.empty((5, LANES), np.float32)
     a, b = pair
-    assert each_operation(pair, out) == (pytest.approx(a.sum(), abs=1e-4), b.max(), False, True, b[a > 5][0])
+    assert each_operation(pair, out) == (pytest.approx(a.sum(), abs=1e-4), b.max(), False, True)
     expected = [
         (a + 1) * b - 2 / a,
         np.where((a < b) & (a < 0) | (b > 5), np.minimum(a, b), np.maximum(abs(a), 3)),

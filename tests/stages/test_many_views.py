@@ -143,14 +143,17 @@ def test_sparse_depth_guides_the_matcher_on_a_blank_wall():
     assert (np.abs(found.depth - views[0].depth) < 0.03).mean() > 0.93
 
 
-def test_the_separable_filter_is_its_plain_version():
+@pytest.mark.parametrize("reach", [1, 2])
+def test_the_separable_filter_is_its_plain_version(reach):
     depth = np.random.default_rng(0).normal(0, 1, (21, 37)).astype(np.float32)
     depth[5, 5], depth[:, 20:] = np.nan, depth[:, 20:] + 30
 
     def down(plane):
         padded = np.pad(plane, ((6, 6), (0, 0)), "edge")
-        steps = np.nan_to_num([padded[n : n + len(plane)] - plane for n in range(0, 13, 3)], nan=1e9)
+        steps = np.nan_to_num(
+            [padded[n : n + len(plane)] - plane for n in range(6 - 3 * reach, 7 + 3 * reach, 3)], nan=1e9
+        )
         weights = np.maximum(1 - (steps / 2.3) ** 2, 0) ** 2
         return plane + (weights * steps).sum(0) / np.maximum(weights.sum(0), 1)
 
-    np.testing.assert_allclose(smoothed(depth, 3, 1.0), down(down(depth).T).T, atol=1e-4)
+    np.testing.assert_allclose(smoothed(depth, 3, 1.0, reach), down(down(depth).T).T, atol=1e-4)

@@ -169,6 +169,15 @@ def test_a_ghost_outline_goes_where_another_view_contradicts_it(name, cameras):
     assert red_on_the_wall(through(name, [eroded(left), right])) < 8
 
 
+@pytest.mark.parametrize("size", [(1300, 800), (1301, 801)])
+def test_a_ghost_outline_in_a_large_picture_is_taken_back_to_the_pixel(size):
+    left, right = rig(*(camera(x, size=size, focal=500) for x in (-0.2, 0.2)))
+    thin = cv2.erode(left.depth, np.ones((1, 7), np.uint8))
+    checked = through("refine.check", [left.replace(depth=thin), right], estimated=False)[0]
+    lost, still_lost = (np.count_nonzero(np.abs(depth - left.depth) > 0.01) for depth in (thin, checked.depth))
+    assert lost > 800 and still_lost < 0.1 * lost
+
+
 @pytest.mark.parametrize("name", ["refine.check", "refine.match"])
 def test_right_depth_stays_right(name):
     truths = rig(LEFT, RIGHT)

@@ -6,6 +6,7 @@ import pytest
 
 from viewsynth import Camera
 from viewsynth_stages.match import costs, tile
+from viewsynth_stages.match.nudge import nudged
 from viewsynth_stages.match.occlusion import refilled
 from viewsynth_stages.match.pyramid import Pyramid
 from viewsynth_stages.match.tile import AREA, TILE
@@ -131,3 +132,15 @@ def test_an_occlusion_takes_the_background_and_a_border_its_own_colours_depth(tu
     got = turn(refilled(pyramid, other, *(np.ascontiguousarray(turn(a)) for a in (spoiled, confirmed))))
     assert (got[:, 22:28] == np.float32(0.1)).all() and (got[13:, :3] == np.float32(0.3)).all()
     assert (got[:7, :8] == np.float32(0.1)).all()
+
+
+@pytest.mark.parametrize(("dtype", "peak"), [(np.uint8, 255), (np.uint16, 1023)])
+def test_nudging_matches_opencvs_affine_warp(dtype, peak):
+    y, x = np.mgrid[:90, :150]
+    plane = np.rint(peak * (0.5 + 0.6 * np.sin(x / 5 + y / 9) * np.cos(y / 4)).clip(0, 1)).astype(dtype)
+    affine = np.array([[1.004, -0.006, 1.3], [0.008, 0.997, -2.6]])
+    planes = plane, plane[::2, ::2].copy()
+    for given, moved, shrink in zip(planes, nudged(planes, affine, peak), (1, 2), strict=True):
+        own, how = affine / [1, 1, shrink], cv2.INTER_CUBIC | cv2.WARP_INVERSE_MAP
+        expected = cv2.warpAffine(np.float32(given), own, moved.shape[::-1], None, how, cv2.BORDER_REPLICATE)
+        assert np.abs(moved - expected.clip(0, peak)).max() < 0.012 * peak and moved.max() == peak

@@ -158,6 +158,7 @@ def test_widening_against_dilation(seed, radius):
 def test_the_vote_against_a_plain_one():
     random = np.random.default_rng(0)
     depth, luma = random.random((9, 650), np.float32), random.integers(0, 90, (9, 650), np.uint8)
+    depth[:, 300:] *= np.linspace(0.4, 0.1, 350, dtype=np.float32)  # one surface, more and more often
     wide_depth, wide_luma = (np.pad(plane.astype(float), 6, "edge") for plane in (depth, luma))
     steps, contrasts = (
         np.array([wide[6 + y : 15 + y, 6 + x : 656 + x] - plane for x, y in _TAPS])
@@ -166,9 +167,13 @@ def test_the_vote_against_a_plain_one():
     weights = np.maximum(1 - (contrasts / 60) ** 2, 0) ** 2 + 0.1
     groups = weights * np.array([np.abs(steps) <= 0.2, steps > 0.2, steps < -0.2])
     sizes = groups.sum(1) + np.array([1.5, 0, 0])[:, None, None]
-    winner = (sizes * np.array([1, 0.3, 1])[:, None, None]).argmax(0)[None]
+    winner = (sizes * np.array([1, 0.2, 1.25])[:, None, None]).argmax(0)[None]
     change = np.take_along_axis((groups * steps).sum(1), winner, 0) / np.take_along_axis(sizes, winner, 0)
-    np.testing.assert_allclose(snapped(depth, luma, Misfit(1, 1), 0.2), depth + change[0], atol=1e-5)
+    is_plain = (np.abs(steps[:8]) <= 0.2).all(0)  # and then half the taps decide
+    change = np.where(is_plain, (weights * steps)[:8].sum(0) / (weights[:8].sum(0) + 0.75), change[0])
+    assert 0.2 < is_plain.mean() < 0.6
+    np.testing.assert_allclose(snapped(depth, luma, Misfit(1, 1), 0.2), depth + change, atol=1e-5)
+    assert snapped(depth, luma, Misfit(0.15, 1), 0.2) is depth
 
 
 def test_misfit_tells_exact_depth_from_fat_and_thin():

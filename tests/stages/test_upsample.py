@@ -11,6 +11,7 @@ from viewsynth import ColorFormat, Frame, Picture, apply
 from viewsynth_stages.filters import edges
 from viewsynth_stages.filters.guide import Guide
 from viewsynth_stages.upsample import refine
+from viewsynth_stages.upsample.bicubic import bicubic as cubic
 from viewsynth_stages.upsample.footprint import Footprint, measure_blur, measure_coverage
 from viewsynth_stages.upsample.guided import Guided
 from viewsynth_stages.upsample.motion import Motion
@@ -184,6 +185,38 @@ def test_the_refinement_kernels_match_plain_versions():
     np.testing.assert_allclose(
         step.estimate, (means + 1.5 * doubt * error / total).clip(small.min(), small.max()), atol=0.02
     )
+
+
+@given(sizes)
+def test_doubling_matches_opencvs_cubic(shape):
+    small, size = noise(shape, 30).astype(np.float32), (2 * shape[1], 2 * shape[0])
+    expected = cv2.resize(small, size, interpolation=cv2.INTER_CUBIC).clip(small.min(), small.max())
+    np.testing.assert_allclose(cubic(small, size), expected, atol=1e-3)
+
+
+@given(sizes, st.tuples(st.integers(0, 60), st.integers(0, 60)))
+def test_only_pixels_near_a_bend_are_filtered(shape, growth):
+    random, (rows, columns) = np.random.default_rng(0), np.add(shape, growth)
+    outline, start = np.float32(100 * (random.random(shape) < 0.01)), random.random((rows, columns), np.float32)
+    bent = np.abs(cv2.Laplacian(outline, -1, borderType=cv2.BORDER_REPLICATE)) > edges.BEND
+    centres = (
+        ((np.arange(many) + 0.5) * few // many).astype(int) for many, few in zip(start.shape, shape, strict=True)
+    )
+    near = cv2.dilate(np.uint8(bent), None)[np.ix_(*centres)] > 0
+    step = edges.EdgeFilter(start.copy(), outline, Guide.of(Picture.from_array(np.zeros(start.shape, np.uint8))), 1.0)
+    step.filter((8, 0.6), (3, 0.7))
+    assert ((step.estimate != start) == near).all()
+
+
+def test_subsampled_chroma_guides_as_if_it_were_repeated():
+    color, levels = disc(37, 21)
+    picture = Picture.from_array(grainy(color)).converted(ColorFormat(model="yuv", subsampling=(2, 2)))
+    start = np.float32(levels + noise(levels.shape, 9))
+    repeated = Guide(tuple(cv2.split(picture.to_array())), 3.0)
+    ours, plain = (edges.EdgeFilter(start.copy(), start, each, 1.0) for each in (Guide.as_stored(picture), repeated))
+    for step in ours, plain:
+        step.filter((8, 0.6), (3, 0.7))
+    assert (ours.estimate == plain.estimate).all() and (ours.estimate != start).mean() > 0.9
 
 
 @pytest.mark.parametrize("scene", ["Art", "Moebius"])

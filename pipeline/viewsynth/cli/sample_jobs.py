@@ -77,12 +77,14 @@ def _sensor_kinds(folder: Path) -> Iterator[dict[str, Any]]:
     source = {"color": str(_ROOM / "left.mp4"), "depth": {"path": str(_ROOM / "left_depth.mp4"), **_METRIC}}
     outputs = [str(color), {"path": str(levels), "data": "depth"}]
     run({"inputs": {"left": source}, "input_frames": 1, "chain": [], "outputs": outputs})
-    _redraw(color, lambda picture: cv2.resize(picture, None, fx=2, fy=2))  # large pictures are checked at a lower size
+    _redraw(color, lambda picture: cv2.resize(picture, None, fx=2.5, fy=2.5))  # large pictures are checked smaller
     _redraw(levels, lambda picture: cv2.applyColorMap(picture, cv2.COLORMAP_INFERNO))
     photo = {"color": str(color), "depth": {"path": str(levels), "colormap": "inferno", "camera": "middle", **_METRIC}}
-    rig["cameras"] = {name: camera | {"size": [1280, 720], "focal": 1040} for name, camera in _CAMERAS.items()}
+    rig["cameras"] = {name: camera | {"size": [1600, 900], "focal": 1300} for name, camera in _CAMERAS.items()}
     yield rig | {"inputs": {"left": photo}}
-    yield rig | {"inputs": {"left": photo, "right": photo}, "chain": [{"refine.check": {"estimated": True}}, "warp"]}
+    for estimated in True, False:
+        chain = [{"refine.check": {"estimated": estimated}}, "warp"]
+        yield rig | {"inputs": {"left": photo, "right": photo}, "chain": chain}
 
 
 def _redraw(path: Path, change: Callable[[np.ndarray], np.ndarray]) -> None:

@@ -257,12 +257,6 @@ def first_lane(code: Any, values: Any) -> Any:
     return code.extract_element(values, _INT(0))
 
 
-@_operation(types.float32, _MASK, _NUMBERS)
-def first_where(code: Any, mask: Any, values: Any) -> Any:
-    """The first lane of those that the mask has set. It must have some."""
-    return code.extract_element(values, code.cttz(code.bitcast(mask, ir.IntType(LANES)), _BIT(1)))
-
-
 @_operation(_NUMBERS, _NUMBERS, _NUMBERS)
 def evens(code: Any, first: Any, second: Any) -> Any:
     """Every other lane of the two, end to end."""
@@ -359,13 +353,6 @@ def read_half(code: Any, plane: _Plane, y: Any, x: Any) -> Any:
 def write(code: Any, plane: _Plane, y: Any, x: Any, values: Any) -> None:
     """As `store`, but unchecked."""
     code.store(_as_items(code, values, plane.item), plane.lanes_at(y, x, values.type.count), align=1)
-
-
-@_operation(types.none, _Plane, types.int64, types.int64, _MASK, _NUMBERS)
-def write_where(code: Any, plane: _Plane, y: Any, x: Any, mask: Any, values: Any) -> None:
-    """As `write`, to floats, but only the lanes that the mask has set."""
-    assert plane.item == _FLOAT
-    _builtin(code, "masked.store.v{}f32.p0", ir.VoidType(), values, plane.lanes_at(y, x), _INT(4), mask)
 
 
 @_operation(types.none, _Plane, types.int64, types.int64)

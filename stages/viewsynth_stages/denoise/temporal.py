@@ -78,6 +78,7 @@ class TemporalDenoise(BuiltIn):
         padded = tuple(frames + frames[:1] * (-len(frames) % _SLOTS))
         # Reading the neighbours is most of the cost, so rows that were never told apart share one step.
         rows = max(len(luma) // _ESTIMATOR_ROWS, 1) if view.relative_depth else min(int(view._enlarged), _MOST_ROWS)
+        assert view.depth is not None
         out = np.empty_like(view.depth)
 
         def band(top: int, bottom: int) -> None:

@@ -10,7 +10,7 @@ import numpy as np
 
 from viewsynth import Picture, View, kernel
 
-from ..planes import copied, unpacked, write_pixels
+from ..planes import copied, pixels_at, unpacked, write_pixels
 from .follow import Follower, Path, median
 from .parallax import hole_sides
 
@@ -120,7 +120,7 @@ class Borrower:
         return cells[:, 1] * -(-self.view.camera.size[0] // _CELL) + cells[:, 0]
 
     def _pixels(self, places: np.ndarray) -> np.ndarray:
-        return np.column_stack(np.divmod(places, self.view.camera.size[0])[::-1]).astype(np.float32)
+        return pixels_at(places, self.view.camera.size[0]).astype(np.float32)
 
 
 def compact(view: View) -> View:

@@ -4,7 +4,7 @@ import numpy as np
 
 from viewsynth import kernel
 
-from ..planes import column_and_row
+from ..planes import column_and_row, pixels_at
 
 # Steps (across, down) to pixels that come earlier in reading order. Each also serves reversed.
 STEPS = np.array([(-1, 0), (0, -1), (-1, -1), (1, -1), (-2, -1), (2, -1), (-1, -2), (1, -2)], np.int32)
@@ -22,8 +22,7 @@ def cast_rays(holes: np.ndarray, places: np.ndarray, steps: np.ndarray) -> tuple
     numbers = np.empty(1 << (4 * holes.shape[1] + 4).bit_length(), np.uint32)
     flat = np.empty(min(hits.size, holes.size), np.int32)
     count = _cast(holes.reshape(-1), holes.shape[1], places, steps, numbers, hits, flat)
-    rows, columns = np.divmod(flat[:count], np.int32(holes.shape[1]))
-    return np.column_stack([columns, rows]), hits
+    return pixels_at(flat[:count], holes.shape[1]), hits
 
 
 @kernel

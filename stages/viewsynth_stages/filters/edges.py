@@ -90,7 +90,7 @@ def _blocks_near_bends(coarse: np.ndarray, shape: tuple[int, ...], bend: float) 
     their pixels whether it does. Those masks lie one below another."""
     bent = np.empty(coarse.shape, np.uint8)
     in_bands(_mark_bends, len(coarse), coarse, f32(bend), bent, band=256)
-    rows, columns = ((2 * np.arange(side) + 1) * few // (2 * side) for side, few in zip(shape, bent.shape, strict=True))
+    rows, columns = ((2 * np.arange(shape[n]) + 1) * bent.shape[n] // (2 * shape[n]) for n in (0, 1))
     most = -(-shape[0] // BLOCK_ROWS) * -(-shape[1] // LANES)
     corners, near = np.empty((most, 2), np.int64), np.empty((most * BLOCK_ROWS, LANES), np.uint8)
     count = _list_blocks(cv2.dilate(bent, None), rows.view(np.uint64), columns.view(np.uint64), corners, near)

@@ -52,8 +52,8 @@ class Misfit:
 def measure_misfit(depth: np.ndarray, luma: np.ndarray, level: float) -> Misfit:
     """From the profile of colour contrast across the depth edges, which has a sharp peak when the two agree."""
     step, (rows, columns) = _EDGE_LEVELS * level, (max(1, side // _LINES) for side in depth.shape)
-    upright = (cv2.transpose(np.ascontiguousarray(plane[:, ::columns])) for plane in (depth, luma))  # read in order
-    profiles = np.array([_profile(depth[::rows], luma[::rows], step), _profile(*upright, step=step)])
+    tall, tall_luma = (cv2.transpose(np.ascontiguousarray(each[:, ::columns])) for each in (depth, luma))
+    profiles = np.array([_profile(depth[::rows], luma[::rows], step), _profile(tall, tall_luma, step)])
     both = profiles.sum(0)
     if both.sum() < 1:
         return Misfit(0.0, 1.0)

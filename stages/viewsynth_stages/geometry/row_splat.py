@@ -17,7 +17,6 @@ from viewsynth.kernels.lanes import (
     some,
     where,
     write,
-    write_where,
 )
 from viewsynth.kernels.scratch import scratch
 
@@ -40,36 +39,38 @@ def splat_row(
 ) -> None:
     """Draw row `y` in scratch row `n`. A pixel covers the span halfway to its neighbours, or to its overhang at a tear.
 
-    Most groups slide as one, or within a column of that. In the others, `ends` gets each pixel's first and last
-    column, and few have more.
+    Most groups slide within a column of one shift, so that each column there shows its own pixel or a neighbour. In the
+    others, `ends` gets each pixel's first and last column, and few have more.
     """
     offset, rate, edge, overhang = rules
     width, out_width = depth.shape[1], layers.shape[1] - 2 * MARGIN
     for x in range(0, out_width + LANES, LANES):
         write(layers, n, MARGIN + x, NOTHING)
-    groups, half_rate, caution = -(-width // LANES), every(rate / 2), max(every(abs(rate) / 2), every(0.5 / edge))
+    groups, half_rate, caution = -(-width // LANES), every(rate / 2), max(every(abs(rate)), every(1 / edge))
     for turn in range(groups):
         # Against the direction in which near things move, so that a later group is never behind an earlier one.
         x = LANES * (groups - 1 - turn if rate > 0 else turn)
         prefetch(depth, y + 1, x)
-        here = load(depth, y, x)
-        back, on, move = load(depth, y, x - 1) - here, load(depth, y, x + 1) - here, rate * here + offset
-        common = np.rint(first_lane(move))
-        is_inside = x + LANES <= width and 0 <= np.float32(x) + common < np.float32(out_width)
-        # No pixel is torn from a neighbour, or reaches past the half pixel either side of the common shift.
-        is_in_step = abs(move - common) + caution * max(abs(back), abs(on)) < 0.5 - 2 * SLACK
-        if is_inside and not some(~is_in_step):
-            write(layers, n, MARGIN + x + np.int64(common), here)
+        before, here, after = load(depth, y, x - 1), load(depth, y, x), load(depth, y, x + 1)
+        back, on = before - here, after - here
+        common = np.rint(offset + rate * depth[y, np.uint64(min(x + LANES // 2, width - 1))])
+        is_inside = 0 < x < width - LANES and 0 <= np.float32(x) + common < np.float32(out_width)
+        behind, ahead = rate * before + (offset - common), rate * after + (offset - common)
+        # Nothing is torn or folded, and no pixel or neighbour is more than a column from the common shift.
+        stray = max(max(abs(behind), abs(ahead)), caution * max(abs(back), abs(on)))
+        if is_inside and not some(~(stray < 1 - 2 * SLACK)):
+            own, place = rate * here + (offset - common), MARGIN + x + np.int64(common)
+            low, high = 0.5 * (behind + own) - (0.5 + SLACK), 0.5 * (ahead + own) + 0.5
+            # Its ends may reach one column further. If not they go where the group then covers them, to save a branch.
+            layers[n, np.uint64(place - (first_lane(low) <= -1))] = first_lane(here)
+            final = depth[y, np.uint64(x + LANES - 1)]
+            reaches = rate * (final + depth[y, np.uint64(x + LANES)]) * np.float32(0.5) + (offset - common) > 0.5
+            layers[n, np.uint64(place + LANES - 1 + reaches)] = final
+            write(layers, n, place, where(low > 0, before, where(high <= 0, after, here)))
             continue
+        move = rate * here + offset
         left = where(abs(back) <= edge, half_rate * back - (0.5 + SLACK), -overhang - SLACK)
         right = where(abs(on) <= edge, half_rate * on + 0.5, overhang)
-        low, high = move - common + left, move - common + right  # each pixel covers the shifts from one to the other
-        # One comparison for each mask, since joining two takes many steps on a processor without mask registers.
-        if is_inside and not some(max(max(0 - low, high), high - low) >= 2):
-            at, way = MARGIN + x + np.int64(common), 1 if rate > 0 else -1
-            for shift in -way, 0, way:
-                write_where(layers, n, at + shift, where(low <= shift, high, shift) > shift, here)
-            continue
         centre = counting_from(MARGIN + x) + move
         first, last = max(MARGIN, ceil(centre + left)), min(MARGIN + out_width, ceil(centre + right)) - 1
         # What covers nothing goes in the margin, which saves a branch.

@@ -9,7 +9,7 @@ from viewsynth import View, kernel
 
 from ..fill.background import paint
 from ..fill.rays import STEPS
-from ..planes import column_and_row, copied, places_of
+from ..planes import column_and_row, copied, pixels_at, places_of
 from .band import MARGIN, Band
 
 _SAME_LEVELS = 3.0
@@ -40,14 +40,14 @@ def smooth_background(band: Band, rays: int, structure: int) -> tuple[View, Line
     hits, numbers = np.empty((2, len(places), len(steps)), np.int32), np.full((2, view.depth.size), -1, np.int32)
     flat, same = np.empty(min(hits.size, view.depth.size), np.int32), np.float32(_SAME_LEVELS * view.depth_level)
     count = _cast(view.depth.reshape(-1), view.depth.shape[1], places, sides, same, steps, *numbers, hits, flat)
-    shore = np.column_stack(np.divmod(flat[:count], np.int32(view.depth.shape[1]))[::-1])
+    shore = pixels_at(flat[:count], view.depth.shape[1])
     filled = view.replace(color=copied(view.color), depth=view.depth.copy())
     met = paint(filled, view, places, shore, hits, structure, np.zeros((0, 0), np.int64), same, sides)
     assert filled.depth is not None
     filled.depth.put(places, back)
     filled.depth.put(places[~met.is_met], np.nan)
     led = np.flatnonzero(met.shares > _LED[0])
-    cells, origins = np.column_stack(np.divmod(places[led], view.depth.shape[1])[::-1]), shore[met.leads[led]]
+    cells, origins = pixels_at(places[led], view.depth.shape[1]), shore[met.leads[led]]
     closeness = np.minimum(_SHARP_FOR / np.abs(cells - origins).max(1), 1)
     strengths = np.minimum((met.shares[led] - _LED[0]) / (_LED[1] - _LED[0]), 1) * closeness
     strengths *= _unanimity(cells, origins, view.depth.shape)

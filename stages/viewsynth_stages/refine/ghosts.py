@@ -45,9 +45,10 @@ def reclaimed(view: View, other: View, halves: Sequence[View] = ()) -> np.ndarra
     assert view.depth is not None
     slack = np.float32(max(_SAME_SURFACE / parallax(view.camera, other.camera), 2 * view.depth_level))
     if halves:
-        rough = _claims(*halves[:2], slack=slack, reach=_REACH // 2)
-        gains = _gains(*halves[:2], rough, 2 * slack)
-        claims = _doubled(rough, _around(gains, rough, halves[0].camera.size) > 0, view.depth, 2 * slack)
+        half, other_half = halves
+        rough = _claims(half, other_half, slack, _REACH // 2)
+        is_promising = _around(_gains(half, other_half, rough, 2 * slack), rough, half.camera.size) > 0
+        claims = _doubled(rough, is_promising, view.depth, 2 * slack)
     else:
         claims = _claims(view, other, slack, _REACH)
     gains = _gains(view, other, claims, slack)
@@ -74,12 +75,13 @@ def _claims(view: View, other: View, slack: np.float32, reach: int) -> _Claims:
     return _Claims(columns, rows, np.where(given - own > 2 * slack, given, grown), vouched)
 
 
-def _doubled(claims: _Claims, kept: np.ndarray, depth: np.ndarray, least: float) -> _Claims:
+def _doubled(claims: _Claims, kept: np.ndarray, depth: np.ndarray, least: np.float32) -> _Claims:
     """The kept claims, for those of their four pixels in `depth` that they would bring nearer by more than `least`."""
     parents = np.flatnonzero(kept).repeat(4)
     columns, rows, nearer, vouched = (values.take(parents) for values in claims)
     columns, rows = (
-        (2 * at.reshape(-1, 4) + np.int32(by)).ravel() for at, by in ((columns, [0, 1, 0, 1]), (rows, [0, 0, 1, 1]))
+        (2 * at.reshape(-1, 4) + np.array(by, np.int32)).ravel()
+        for at, by in ((columns, [0, 1, 0, 1]), (rows, [0, 0, 1, 1]))
     )
     stand = np.flatnonzero(nearer - depth.take(rows * depth.shape[1] + columns) > least)
     return _Claims(*(values.take(stand) for values in (columns, rows, nearer, vouched)))

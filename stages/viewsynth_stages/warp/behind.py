@@ -8,7 +8,7 @@ import numpy as np
 from viewsynth import Camera, ColorFormat, Picture, View, kernel
 
 from ..geometry.cameras import transfer_points
-from ..planes import places_of, sampled, unpacked, write_pixels
+from ..planes import pixels_at, places_of, sampled, unpacked, write_pixels
 
 _OVERLAP = 0.25  # pixels by which a cell's square is grown, so that a slant opens no crack
 
@@ -28,7 +28,7 @@ class Backdrop:
         assert layer.depth is not None
         places = places_of(~np.isnan(layer.depth))
         scale = np.float32(np.divide(layer.camera.size, layer.depth.shape[::-1]))
-        cells = np.column_stack(np.divmod(places, layer.depth.shape[1])[::-1]).astype(np.float32)
+        cells = pixels_at(places, layer.depth.shape[1]).astype(np.float32)
         pixels = (cells + np.float32(0.5)) * scale - np.float32(0.5)
         return cls(layer.camera, layer.color.converted(format), pixels, layer.depth.take(places), float(scale.max()))
 
@@ -45,7 +45,7 @@ def draw_behind(
     places, found = places[~np.isnan(found)], found[~np.isnan(found)]
     if not len(places):
         return
-    pixels = np.column_stack(np.divmod(places.astype(np.int32), np.int32(depth.shape[1]))[::-1]).astype(np.float32)
+    pixels = pixels_at(places, depth.shape[1]).astype(np.float32)
     samples = sampled(backdrop.color, transfer_points(target, backdrop.camera, pixels, found)[0], cv2.INTER_CUBIC)
     write_pixels(places, np.column_stack([found, *samples * (3 // len(samples))]), depth, *unpacked(color))
     unfilled.put(places, False)

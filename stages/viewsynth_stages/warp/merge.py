@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from viewsynth import ColorFormat, Picture, in_bands, kernel
-from viewsynth.kernels.lanes import LANES, Lanes, every, inlined, load, read, some, store, where, write
+from viewsynth.kernels.lanes import LANES, Lanes, every, inlined, load, prefetch, read, some, store, where, write
 
 from ..geometry.surface import NOTHING, Projection, band_rows
 from ..planes import load_for_plane, plane_strides
@@ -174,6 +174,7 @@ def weigh_row(
     """
     rows = len(layers) // count
     for x in range(0, depth.shape[1], LANES):
+        prefetch(depth, y + 1, x)
         nearest = mean = load(layers, row, left + x)
         if count == 1:
             store(weights, row, left + x, where(nearest > NOTHING, 1, 0))

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from viewsynth import ColorFormat, Picture, in_bands, kernel
-from viewsynth.kernels.lanes import LANES, counting_from, every, read, store, write
+from viewsynth.kernels.lanes import LANES, counting_from, every, prefetch, read, store, write
 
 from ..geometry.row_fetch import add_row
 from ..geometry.row_splat import MARGIN, scratch_ends, scratch_rows, splat_row
@@ -88,6 +88,7 @@ def _merge_rows(
             plane, row, step = out[n], y >> down if n else y, 1 + right if n else 1
             empty = every(black[n])
             for x in range(0, plane.shape[1], LANES):
+                prefetch(plane, row + 1, x)
                 is_hole = load_for_plane(holes, y, x, step)
                 store(plane, row, x, as_samples(read(sums, n, MARGIN + x), is_hole, empty, peak))
                 write(sums, n, MARGIN + x, 0)

@@ -30,7 +30,7 @@ from viewsynth.kernels.lanes import (
     write,
 )
 
-from ..planes import column_and_row, copied, load_for_pixels, places_of, unpacked
+from ..planes import column_and_row, copied, load_for_pixels, pixels_at, places_of, unpacked
 
 # Columns of Rim.layers.
 OPACITY, FOREGROUND, BACKGROUND, LAYERS = 0, 1, 4, 7
@@ -75,8 +75,7 @@ def separate(color: Picture, depth: np.ndarray, edge: float, *fringe: np.ndarray
     arrays = unpacked(cleaned)[0], pixels, fronts, layers
     in_bands(_unmix, len(places), places, sides, depth, *unpacked(color), peak, *arrays, band=8192)
     if fringe:
-        matted = np.column_stack(np.divmod(fringe[0].astype(np.int32), np.int32(depth.shape[1]))[::-1])
-        pixels = np.concatenate([pixels, matted], dtype=np.float32)
+        pixels = np.concatenate([pixels, pixels_at(fringe[0], depth.shape[1])], dtype=np.float32)
         places, fronts, layers = map(np.concatenate, zip((places, fronts, layers), fringe, strict=True))
     return cleaned, Rim(pixels, fronts, depth.take(places), layers, len(fringe[0]) if fringe else 0)
 
