@@ -45,8 +45,8 @@ def _pinwheel(*arms: tuple[int, int]) -> np.ndarray:
     return np.array([tap for y, x in arms for tap in ((y, x), (x, -y), (-y, -x), (-x, y))])
 
 
-# Taken in turn, two sparse windows do the work of a dense one twice their size.
-WINDOWS = (_pinwheel((1, 1), (1, 3)), _pinwheel((0, 2), (3, 2)))
+# Taken in turn, sparse windows do the work of a dense one.
+WINDOWS = (_pinwheel((1, 1), (1, 3)), _pinwheel((0, 2), (3, 2)), _pinwheel((0, 1), (2, 2)))
 _SHARPENING = _pinwheel((1, 2))
 
 

@@ -74,11 +74,11 @@ class Guided(Upsampler):
         footprint = Footprint(coverage, measure_blur(depth, view.depth_level) if self.blur is None else self.blur)
         # The less the depth tells, the more colour must.
         trust = math.sqrt(growth / 4)
-        color_width = (9 / trust, (0.8 + 0.16 * coverage) / trust**1.2)
         # An area's mean says where an edge crosses it. A point does not, so points are followed less closely, and the
-        # edge that errs least is softer.
-        softness = 0.66 if self.sharpen else 0.84 - 0.14 * coverage
-        depth_width, gain = (7 - 4.2 * coverage, softness * trust**0.7), 0.6 + 1.1 * coverage
+        # edge that errs least is softer. To be rendered, though, an edge should be hard.
+        gain, softness = 0.6 + 1.1 * coverage, 0.25 if self.sharpen else 1 - coverage
+        color_width = 9 / trust, (1 - 0.2 * softness) / trust**1.2
+        depth_width = 2.8 + 4.2 * softness, (0.7 + 0.14 * softness) * trust**0.7
 
         estimate, guides = depth, _pyramid(Guide.as_stored(view.color), depth.shape, growth)
         for guide in guides:
