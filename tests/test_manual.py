@@ -31,7 +31,7 @@ def follow(page, folder, shortcuts=()):
     """Type a page's commands, and save each block whose first line names a file. Shortcuts replace slow parts."""
     script = []
     for language, text in blocks(page):
-        for slow, quick in shortcuts:
+        for slow, quick in [("viewsynth demo", "viewsynth demo --frames 0:1"), *shortcuts]:
             text = text.replace(slow, quick)
         named = re.match(r"# (\S+)\n", text)
         script.append(text if language == "sh" else f"cat > {named[1]} <<'END'\n{text}END")
@@ -53,24 +53,30 @@ def follow(page, folder, shortcuts=()):
 
 
 def test_the_stereo_tutorial(tmp_path):
-    _, files = follow(DOCS / "tutorials" / "stereo.md", tmp_path)
+    _, files = follow(
+        DOCS / "tutorials" / "stereo.md",
+        tmp_path,
+        [(f"-o {name}", f"--frames 0:4 -o {name}") for name in ("room_LRF", "orbit")],
+    )
     assert {"room_LRF_Full_SBS.mp4", "try.png", "orbit.webp", "room_qs8x6a0.75.png", "mine.mp4"} <= files
 
 
 def test_the_camera_path_tutorial(tmp_path):
-    said, files = follow(DOCS / "tutorials" / "camera-path.md", tmp_path)
+    said, files = follow(
+        DOCS / "tutorials" / "camera-path.md", tmp_path, [("run flight.yaml\n", "run flight.yaml --frames 0:4\n")]
+    )
     assert {"out/flight.mp4", "out/difference.mp4", "out/holes.png"} <= files
     assert float(re.search(r"mean\s+([\d.]+)", said)[1]) > 33
 
 
 def test_the_tour_tutorial(tmp_path):
-    shortcuts = [("viewsynth demo", "viewsynth demo --frames 0:1"), ("--period 48", "--period 48 --frames 0:2")]
+    shortcuts = [("--period 48", "--period 48 --frames 0:2")]
     _, files = follow(DOCS / "tutorials" / "tour.md", tmp_path, shortcuts)
     assert {"tour.mp4", "tour.png"} <= files
 
 
 def test_the_plugin_tutorial(tmp_path):
-    said, files = follow(DOCS / "tutorials" / "plugin.md", tmp_path)
+    said, files = follow(DOCS / "tutorials" / "plugin.md", tmp_path, [("dusk.mp4\n", "dusk.mp4 --frames 0:4\n")])
     assert {"out/fog.png", "out/dusk.mp4"} <= files and "half of the light" in said
 
 

@@ -76,7 +76,7 @@ class Guided(Upsampler):
         trust = math.sqrt(growth / 4)
         # An area's mean says where an edge crosses it. A point does not, so points are followed less closely, and the
         # edge that errs least is softer. To be rendered, though, an edge should be hard.
-        gain, softness = 0.6 + 1.1 * coverage, 0.25 if self.sharpen else 1 - coverage
+        gain, softness = 0.6 + 1.1 * coverage, 0.4 if self.sharpen else 1 - coverage
         color_width = 9 / trust, (1 - 0.2 * softness) / trust**1.2
         depth_width = 2.8 + 4.2 * softness, (0.7 + 0.14 * softness) * trust**0.7
 
