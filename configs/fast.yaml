@@ -5,7 +5,7 @@ chain:
   - demosaic.quick
   - refine.margins
   - depth.match: {max_size: 0.6, full_search: 0.05, neighbors: 4, sources: 3}
-  - upsample.guided: {rounds: 2, last_rounds: 1, least_edge: 12, denoise: quick, sharpen: true}
+  - upsample.guided: {rounds: 2, last_rounds: 1, least_edge: 18, denoise: quick, sharpen: true}
   - denoise.cdt: {method: trilateral, passes: 1, radius: 2}
   - refine.edges: {margin: 1, snap: false}
   - refine.widen: {step: 3}
