@@ -128,14 +128,14 @@ class Cdt(BuiltIn):
         if damage is None:
             return view
         guide, sigma = Guide.as_stored(view.color), min(damage.sigma, _WORST_DAMAGE)
-        if view.relative_depth or depth.shape != guide.planes[0].shape:
-            guide = guide.resized(depth.shape[::-1])
         sigma_depth = 1.2 * sigma * level
         if view.relative_depth:  # an estimator's edges were soft before they were coded, and are left so
             taps = Taps.square(max(self.radius // 2, 1), self.sigma_space)
             result = weighted_mean(depth, taps, guide, sigma_depth=sigma_depth)
         else:
             result = smoothed(depth, _BLOCK_SPACING, 0.55 * sigma_depth, reach=1 if self.radius < 3 else 2)
+            if depth.shape != guide.planes[0].shape:
+                guide = guide.resized(depth.shape[::-1])
             edges = EdgeFilter(result, result, guide, level, max(BEND, sigma / 2))
             for _ in range(self.passes):
                 edges.filter(color_width=(12, 0.7), depth_width=(1.1 * sigma, 0.065 * sigma))

@@ -66,10 +66,8 @@ def _surveyed(lines: np.ndarray, level: float) -> tuple[np.ndarray, np.ndarray]:
     """For each step along the lines, the sums over them of the four marks of `_survey`, and the lines' count. Then a
     row for each clear edge: its steps, turned to rise, with the steepest in the middle."""
     steps = np.diff(np.ascontiguousarray(lines)) / np.float32(level)
-    sums, edges = (
-        np.zeros((5, steps.shape[1]), np.float32),
-        np.empty((np.count_nonzero(np.abs(steps) >= _STEEP - _FLAT) + 1, LANES), np.float32),
-    )
+    most_edges = np.count_nonzero(np.abs(steps) >= _STEEP - _FLAT) + 1  # the kernel writes one before it judges it
+    sums, edges = np.zeros((5, steps.shape[1]), np.float32), np.empty((most_edges, LANES), np.float32)
     sums[-1] = len(lines)
     return sums, edges[: _survey(steps, sums, edges), : 2 * _FLANK + 1]
 
